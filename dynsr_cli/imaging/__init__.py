@@ -1,0 +1,1 @@
+"""The camera model: PSF, decimation, warp and mosaic, each with its adjoint."""

@@ -1,0 +1,55 @@
+"""Recycled float32 arrays, so that a running filter takes no new memory from the system.
+
+Fresh pages for a 720p plane cost about as much as a kernel that fills it.
+"""
+
+import math
+import weakref
+from collections import defaultdict, deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+# One image plane is (height, width) on the 0-255 scale; a stack of planes has a leading axis.
+Plane = NDArray[np.float32]
+
+SMALLEST_RECYCLED = 1 << 15  # elements; the allocator is quicker than we are below this
+MOST_SIZES = 32  # past this the frame size has changed, and the old buffers are of no use
+
+_idle: defaultdict[int, deque[bytearray]] = defaultdict(deque)
+
+
+def empty(*shape: int) -> Plane:
+    """An uninitialised array whose memory is reused once it and all its views are gone."""
+    size = math.prod(shape)
+    if size < SMALLEST_RECYCLED:
+        return np.empty(shape, np.float32)
+    if len(_idle) > MOST_SIZES:
+        _idle.clear()
+    idle = _idle[size]
+    try:
+        memory = idle.pop()
+    except IndexError:
+        memory = bytearray(4 * size)
+    array: Plane = np.ndarray(shape, np.float32, memory)
+    weakref.finalize(array, idle.append, memory)
+    return array
+
+
+def empty_like(other: Plane) -> Plane:
+    return empty(*other.shape)
+
+
+def full(shape: tuple[int, ...], value: float) -> Plane:
+    array = empty(*shape)
+    array.fill(value)
+    return array
+
+
+def as_plane(values: np.ndarray) -> Plane:
+    """The values as contiguous float32, copied only if they are not that already."""
+    if values.dtype == np.float32 and values.flags.c_contiguous:
+        return values
+    array = empty(*values.shape)
+    array[...] = values
+    return array

@@ -1,0 +1,135 @@
+"""The camera `y = D H x`: blur, then decimation; and the linear gains that invert it."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dynsr_cli.imaging.buffers import Plane, as_plane
+from dynsr_cli.imaging.polyphase import Stencil
+from dynsr_cli.imaging.psf import Psf
+
+FREQUENCIES = 32  # per axis of the input grid, for designing gains
+GAIN_REACH = 3  # input pixels either side of the centre; a Wiener gain has died away by then
+GAIN_TOLERANCE = 0.04  # separable terms weaker than this change the result by under 0.01 dB
+SCENE_CORNER = 0.2  # cycles per input pixel, where the assumed scene spectrum starts to fall
+
+
+class Camera:
+    """Input pixel `i` is centred on output coordinate `(i + 0.5) * scale - 0.5 + offset`."""
+
+    def __init__(self, psf: Psf, scale: int, offset: tuple[float, float] = (0.0, 0.0)) -> None:
+        self.psf, self.scale = psf, scale
+        weights = psf.weights(scale)
+        self.sampling = Stencil.centred(_moved(weights, offset) if any(offset) else weights, scale)
+        # Without decimation, the blurred plane holds the input's samples at [phase::scale].
+        self.phase = (scale - 1) // 2
+        down, across = self.sampling.down, self.sampling.across
+        self._blurring = Stencil(down, across, self.sampling.first - self.phase, 1)
+        self._gains: dict[tuple[float, float], Stencil] = {}
+
+    def observe(self, scene: Plane) -> Plane:
+        """`D H x`."""
+        return self.sampling.gather(scene)
+
+    def observe_adjoint(self, frame: Plane) -> Plane:
+        return self.sampling.gather_adjoint(frame)
+
+    def blur(self, scene: Plane) -> Plane:
+        """`H x`."""
+        return self._blurring.gather(scene)
+
+    def blur_adjoint(self, blurred: Plane) -> Plane:
+        return self._blurring.gather_adjoint(blurred)
+
+    def sampled(self, blurred: Plane) -> Plane:
+        """`D z` as a view; writing through it into zeros is the adjoint."""
+        return blurred[self.phase :: self.scale, self.phase :: self.scale]
+
+    def observe_slopes(self, scene: Plane) -> tuple[Plane, Plane]:
+        """How `observe` changes per input pixel of shift, along x and along y."""
+        along_x, along_y = self._slopes
+        return along_x.gather(scene), along_y.gather(scene)
+
+    def response(self, frequency: float) -> float:
+        """The blur's gain at a frequency in cycles per input pixel, averaged over both axes."""
+        weights = self.sampling.weights
+        wave = np.exp(2j * np.pi * frequency / self.scale * np.arange(len(weights)))
+        return float(abs(weights.sum(0) @ wave) + abs(weights.sum(1) @ wave)) / 2
+
+    def gain(self, noise_ratio: float, falloff: float) -> Stencil:
+        """The Wiener gain `P H'D' (D H P H'D' + R)^-1`, scaled to pass flat areas unchanged.
+
+        `P` falls as frequency to the power `-2 * falloff` on each axis, and `R` is `noise_ratio`
+        of its value at zero. A steep `P` enlarges a frame; a flat one folds in an innovation.
+        """
+        key = (noise_ratio, falloff)
+        if key not in self._gains:
+            prior, transfer = self.scene_spectrum(falloff), self.transfer()
+            folded = self.aliases(prior * abs(transfer) ** 2).sum(axis=(0, 2))
+            spectrum = prior * transfer / np.tile(folded + noise_ratio, (self.scale,) * 2)
+            stencil = self.stencil(spectrum, GAIN_REACH, GAIN_TOLERANCE)
+            self._gains[key] = _with_unit_phases(stencil)
+        return self._gains[key]
+
+    def scene_spectrum(self, falloff: float) -> np.ndarray:
+        frequency = np.fft.fftfreq(FREQUENCIES * self.scale, 1 / self.scale)
+        profile = (1 + (frequency / SCENE_CORNER) ** 2) ** -falloff
+        return np.outer(profile, profile)
+
+    def transfer(self) -> np.ndarray:
+        """The DFT of the sampling weights of input pixel 0, on the design grid."""
+        side = FREQUENCIES * self.scale
+        at = self.sampling.first + np.arange(self.sampling.taps)
+        waves = np.exp(-2j * np.pi * np.outer(np.arange(side), at) / side)
+        return np.asarray(waves @ self.sampling.weights @ waves.T)
+
+    def aliases(self, spectrum: np.ndarray) -> np.ndarray:
+        """Reshape so that axes 0 and 2 run over the frequencies that decimation confuses."""
+        return spectrum.reshape(self.scale, FREQUENCIES, self.scale, FREQUENCIES)
+
+    def stencil(self, spectrum: np.ndarray, reach: int, tolerance: float) -> Stencil:
+        """The gain with this spectrum, cut off `reach` input pixels from its centre."""
+        at = np.arange(-reach * self.scale, (reach + 1) * self.scale)
+        weights = np.fft.ifft2(spectrum).real[np.ix_(at, at)] * self.scale**2
+        return Stencil.centred(weights, self.scale, tolerance)
+
+    @cached_property
+    def _slopes(self) -> tuple[Stencil, Stencil]:
+        plain = self.sampling
+        down, across = (np.pad(taps, ((0, 0), (1, 1))) for taps in (plain.down, plain.across))
+
+        def differenced(taps: Plane) -> Plane:
+            return as_plane((np.roll(taps, 1, 1) - np.roll(taps, -1, 1)) * self.scale / 2)
+
+        return (
+            Stencil(down, differenced(across), plain.first - 1, self.scale),
+            Stencil(differenced(down), across, plain.first - 1, self.scale),
+        )
+
+
+@lru_cache(maxsize=128)
+def camera_for(psf: Psf, scale: int, offset: tuple[float, float] = (0.0, 0.0)) -> Camera:
+    """A shared camera, so that its gains are designed once."""
+    return Camera(psf, scale, offset)
+
+
+def _moved(weights: np.ndarray, offset: tuple[float, float]) -> np.ndarray:
+    """Shift weights by (y, x) output pixels, keeping their sum and moving their centroid exactly."""
+    pad = int(np.ceil(max(map(abs, offset))))
+    source, target = np.arange(len(weights)), np.arange(-pad, len(weights) + pad)
+    down, across = (np.maximum(1 - abs(target[:, None] - source - by), 0) for by in offset)
+    return np.asarray(down @ weights @ across.T)
+
+
+def _with_unit_phases(stencil: Stencil) -> Stencil:
+    """Make every output phase's weights sum to 1; otherwise a flat area shows a grid."""
+    scale, terms = stencil.scale, len(stencil.down)
+    down, across = (
+        taps.reshape(terms, -1, scale).copy() for taps in (stencil.down, stencil.across)
+    )
+    # The same weights again, with all the response along the x axis in the first term.
+    across[0] += np.tensordot(down[1:].sum(axis=(1, 2)) / down[0].sum(), across[1:], 1)
+    for taps in (down, across):
+        taps[0] /= taps[0].sum(axis=0)
+    down[1:] -= down[1:].sum(axis=1, keepdims=True) * down[0]
+    return Stencil(down.reshape(terms, -1), across.reshape(terms, -1), stencil.first, scale)

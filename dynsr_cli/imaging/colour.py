@@ -1,0 +1,67 @@
+"""RGB to and from Y, Cb and Cr, and chroma from one grid to another."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty
+from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid
+
+# The shares of red and blue in luma.
+LumaWeights = tuple[float, float]
+BT601: LumaWeights = (0.299, 0.114)
+BT709: LumaWeights = (0.2126, 0.0722)
+
+
+@cache
+def ycbcr_matrix(weights: LumaWeights = BT601, full_range: bool = True) -> np.ndarray:
+    """The 3x4 affine map from R, G, B to Y, Cb, Cr."""
+    red, blue = weights
+    luma = np.array([red, 1 - red - blue, blue])
+    differences = ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)
+    linear = np.stack([luma, *differences])
+    if not full_range:
+        linear *= np.array([[219], [224], [224]]) / 255
+    return np.column_stack([linear, [0 if full_range else 16, NEUTRAL_CHROMA, NEUTRAL_CHROMA]])
+
+
+@cache
+def rgb_matrix(weights: LumaWeights = BT601, full_range: bool = True) -> np.ndarray:
+    return np.linalg.inv(np.vstack([ycbcr_matrix(weights, full_range), [0, 0, 0, 1]]))[:3]
+
+
+def mixed(planes: Plane | list[Plane], matrix: np.ndarray) -> Plane:
+    """Apply a 3x4 affine or 3x3 linear colour map to three planes."""
+    out = empty(len(matrix), *planes[0].shape)
+    for plane, row in zip(out, matrix, strict=True):
+        cv2.addWeighted(planes[0], row[0], planes[1], row[1], row[3:].sum(), plane)
+        cv2.scaleAdd(planes[2], row[2], plane, plane)
+    return out
+
+
+def regridded(
+    planes: Plane, source: ChromaGrid, target: ChromaGrid, luma_shape: tuple[int, ...]
+) -> Plane:
+    """Resample a stack of planes; `ChromaGrid()` stands for the luma grid itself."""
+    shape = target.shape(luma_shape)
+    if source == target and planes.shape[1:] == shape:
+        return planes
+    source_step, target_step = np.array(source.step), np.array(target.step)
+    zoom = target_step / source_step
+    origin = ((target_step - source_step) / 2 + target.offset - source.offset) / source_step
+    to_source = np.array([[zoom[1], 0, origin[1]], [0, zoom[0], origin[0]]])
+    down, across = (_antialias(*axis) for axis in zip(zoom, origin, strict=True))
+    flags = cv2.WARP_INVERSE_MAP | (cv2.INTER_LINEAR if zoom.max() > 1 else cv2.INTER_CUBIC)
+    out = empty(len(planes), *shape)
+    for plane, result in zip(planes, out, strict=True):
+        if max(len(down), len(across)) > 1:
+            plane = as_plane(cv2.sepFilter2D(plane, -1, across, down))
+        cv2.warpAffine(plane, to_source, shape[::-1], result, flags, cv2.BORDER_REPLICATE)
+    return out
+
+
+def _antialias(zoom: float, origin: float) -> np.ndarray:
+    """Halfway between two samples, bilinear sampling averages them already."""
+    needed = zoom > 2 or (zoom > 1 and origin % 1 != 0.5)
+    return np.array([0.25, 0.5, 0.25] if needed else [1.0])

@@ -1,0 +1,117 @@
+"""How per-pixel kernels are compiled and spread over threads.
+
+A kernel takes a range of rows and releases the GIL. Bands of rows go to a pool that sleeps when
+idle: numba's own pools either spin, which starves the encoder, or cannot be called from the
+motion and fusion threads at once.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import cv2
+import numba
+from numba.core import event
+
+PIXELS_PER_BAND = 200_000  # a smaller band takes less time than waking a thread
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+_threads = 0
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def use_threads(count: int) -> None:
+    """Set how many threads each stage may use; 0 for as many as there are cores."""
+    global _threads
+    _threads = count
+    # OpenCV's pool spins between calls, and motion already has a thread to itself.
+    cv2.setNumThreads(max(thread_count() // 4, 1))
+
+
+def threads_asked_for() -> int:
+    """0 if it was left to dynsr."""
+    return _threads
+
+
+def thread_count() -> int:
+    return _threads or available_cores()
+
+
+def announce_compiling(announce: Callable[[], None]) -> None:
+    """Call `announce` once, if a kernel turns out not to be in the cache."""
+    pending = [announce]
+
+    class Listener(event.Listener):
+        def on_start(self, _event: event.Event) -> None:
+            while pending:
+                pending.pop()()
+
+        def on_end(self, _event: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache on disk wherever something is writable."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # a read-only install and no writable home folder
+        numba.config.CACHE_DIR = _temporary_cache().name
+        return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper that is compiled into the kernels that call it."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def over_rows(compiled: Any, rows: int, pixels: int, *arguments: Any) -> None:
+    """Call `compiled(start, stop, *arguments)` on bands that together cover `rows`."""
+    bands = min(thread_count(), pixels // PIXELS_PER_BAND, rows)
+    if bands <= 1:
+        compiled(0, rows, *arguments)
+        return
+    first, *others = pairwise(rows * band // bands for band in range(bands + 1))
+    pending = [_pool(thread_count()).submit(compiled, *band, *arguments) for band in others]
+    compiled(*first, *arguments)
+    for band in pending:
+        band.result()
+
+
+def constant(number: int) -> tuple[int, ...]:
+    """Carry a number into a kernel as a tuple's length, which the compiler can unroll by."""
+    return (0,) * number
+
+
+@inline
+def reflect(index: int, size: int) -> int:
+    """Mirror an index into range about the outer edge of the border pixel."""
+    if 0 <= index < size:
+        return index
+    index %= 2 * size
+    return index if index < size else 2 * size - 1 - index
+
+
+@inline
+def clamp(index: int, size: int) -> int:
+    return min(max(index, 0), size - 1)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "dynsr-kernel")
+
+
+@cache
+def _temporary_cache() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="dynsr-kernels-")

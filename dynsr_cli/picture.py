@@ -1,0 +1,53 @@
+"""A frame as the filters see it: float32 planes on the 0-255 scale, whatever the file's depth."""
+
+from dataclasses import dataclass, field, replace
+
+from dynsr_cli.imaging.buffers import Plane, as_plane
+
+NEUTRAL_CHROMA = 128.0
+
+
+@dataclass(frozen=True)
+class ChromaGrid:
+    """Where chroma is sampled, as (y, x): every `step` luma pixels, `offset` from the centre."""
+
+    step: tuple[int, int] = (1, 1)
+    offset: tuple[float, float] = (0.0, 0.0)
+
+    def shape(self, luma_shape: tuple[int, ...]) -> tuple[int, int]:
+        return -(-luma_shape[0] // self.step[0]), -(-luma_shape[1] // self.step[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Grey has no chroma. A mosaic is grey with a `bayer` pattern, until it is demosaiced."""
+
+    luma: Plane
+    chroma: Plane | None = None  # (2, height, width): Cb, then Cr
+    grid: ChromaGrid = field(default_factory=ChromaGrid)
+    alpha: Plane | None = None
+    bayer: str | None = None
+    raw: Plane | None = None  # the mosaic that `luma` and `chroma` were interpolated from
+    quantiser_step: float = 0.0  # of the codec that the frame came through; 0 if none is known
+    bidirectional: bool = False  # a B-frame
+
+    @property
+    def planes(self) -> list[Plane]:
+        return [self.luma] if self.chroma is None else [self.luma, *self.chroma]
+
+    def cropped(self, left: int, top: int, width: int, height: int) -> "Picture":
+        window = (slice(top, top + height), slice(left, left + width))
+        luma = as_plane(self.luma[window])
+        alpha = None if self.alpha is None else as_plane(self.alpha[window])
+        raw = None if self.raw is None else as_plane(self.raw[window])
+        bayer = self.bayer and "".join(
+            self.bayer[2 * ((y + top) % 2) + (x + left) % 2] for y in (0, 1) for x in (0, 1)
+        )
+        picture = replace(self, luma=luma, alpha=alpha, bayer=bayer, raw=raw)
+        if self.chroma is None:
+            return picture
+        (step_y, step_x), (offset_y, offset_x) = self.grid.step, self.grid.offset
+        grid = ChromaGrid(self.grid.step, (offset_y - top % step_y, offset_x - left % step_x))
+        rows, columns = grid.shape(luma.shape)
+        chroma = self.chroma[:, top // step_y :, left // step_x :][:, :rows, :columns]
+        return replace(picture, chroma=as_plane(chroma), grid=grid)
