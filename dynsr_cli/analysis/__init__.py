@@ -1,0 +1,1 @@
+"""What the footage says about itself: noise, blur, compression, lighting and cuts."""

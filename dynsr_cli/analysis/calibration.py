@@ -1,0 +1,62 @@
+"""Running estimates of noise, blur and compression over one scene."""
+
+from collections import deque
+
+import numpy as np
+
+from dynsr_cli.analysis.blur import NARROWEST, blur_sigma, edge_sharpness, guessed_psf
+from dynsr_cli.analysis.compression import compression_error
+from dynsr_cli.analysis.noise import ROUNDING_NOISE, noise_level, spatial_noise
+from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.imaging.warp import warp
+from dynsr_cli.picture import Picture
+
+EVERY = 4  # frames between readings, once the scene's first few have each had one
+READINGS = 6  # so short a memory is refilled by a segment's warm-up
+BLUR_SLEW = 0.01  # input pixels per frame
+NOISE_FOLLOWING = 0.4
+
+
+class Calibration:
+    """A value that the user gave stays as given."""
+
+    def __init__(self, first: Picture, psf: Psf | None, noise: float | None) -> None:
+        self._given_psf, self._given_noise = psf, noise
+        self._frames = 0
+        self._noises: deque[float] = deque(maxlen=READINGS // 2)
+        self._edges: deque[np.ndarray] = deque(maxlen=READINGS)
+        self.compression = compression_error(first, None)
+        self._noise = (spatial_noise(first.luma) or 0.0) if noise is None else noise
+        self._sigma = self._wanted_sigma = NARROWEST
+        self._read_blur(first)
+        self._sigma = self._wanted_sigma
+
+    @property
+    def noise(self) -> float:
+        return max(self._noise, ROUNDING_NOISE)
+
+    @property
+    def psf(self) -> Psf:
+        return self._given_psf or guessed_psf(self._sigma)
+
+    def see(self, picture: Picture, previous: Plane, flow: Plane, novelty: Plane) -> None:
+        """`previous` is the frame before, with its lighting matched to this one."""
+        self._frames += 1
+        self.compression = compression_error(picture, self.compression)
+        if self._frames < EVERY or self._frames % EVERY == 0:
+            if self._given_noise is None:
+                reading = noise_level(picture.luma, warp(previous, flow), novelty)
+                self._noises.extend([] if reading is None else [reading])
+            self._read_blur(picture)
+        if self._noises:
+            # The first frame's reading took texture for noise, so it is dropped at once.
+            following = 1 if self._frames == 1 else NOISE_FOLLOWING
+            self._noise += following * (float(np.median(self._noises)) - self._noise)
+        self._sigma += min(max(self._wanted_sigma - self._sigma, -BLUR_SLEW), BLUR_SLEW)
+
+    def _read_blur(self, picture: Picture) -> None:
+        # Demosaicing softens edges by itself, so a mosaic keeps the narrowest guess.
+        if self._given_psf is None and picture.raw is None:
+            self._edges.append(edge_sharpness(picture.luma, self.noise))
+            self._wanted_sigma = blur_sigma(np.concatenate(self._edges), self.compression)

@@ -1,0 +1,40 @@
+"""Cuts: the whole picture changes, and neither a shift nor a change of lighting explains it."""
+
+import numpy as np
+
+from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.imaging.filters import block_means, high_pass
+from dynsr_cli.motion.coarse import without_bars
+from dynsr_cli.motion.phase import global_shift
+
+THUMBNAIL_SIDE = 64  # small enough to average away noise and most local motion
+CHANGE = 5.0  # levels
+CHANGED_SHARE = 0.4
+LEAST_LIKENESS = 0.25  # correlation of the thumbnails' detail
+
+
+def thumbnail(luma: Plane) -> Plane:
+    return block_means(luma, max(2, max(luma.shape) // THUMBNAIL_SIDE)).copy()
+
+
+def is_cut(current: Plane, previous: Plane) -> bool:
+    """Judge two thumbnails."""
+    inner = without_bars(np.maximum(current, previous))
+    current, previous = current[inner], previous[inner]
+    if not _differ(current, previous):
+        return False
+    shift_x, shift_y = map(round, global_shift(current, previous))
+    return _differ(_overlap(current, -shift_y, -shift_x), _overlap(previous, shift_y, shift_x))
+
+
+def _overlap(plane: Plane, shift_y: int, shift_x: int) -> Plane:
+    height, width = plane.shape
+    return plane[max(shift_y, 0) : height + shift_y, max(shift_x, 0) : width + shift_x]
+
+
+def _differ(current: Plane, previous: Plane) -> bool:
+    if np.mean(abs(current - previous) > CHANGE) < CHANGED_SHARE:
+        return False
+    first, second = (high_pass(np.ascontiguousarray(plane), 7) for plane in (current, previous))
+    norm = np.sqrt(np.sum(first**2) * np.sum(second**2))
+    return bool(np.sum(first * second) <= LEAST_LIKENESS * norm)

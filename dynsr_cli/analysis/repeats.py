@@ -1,0 +1,20 @@
+"""Pixels that only repeat the frame before, and so are no new evidence."""
+
+import cv2
+import numpy as np
+
+from dynsr_cli.imaging.buffers import Plane, empty_like
+from dynsr_cli.imaging.filters import local_mean
+
+# A codec's skipped block is copied exactly. With any real noise, most of a window changes.
+CHANGED_SHARE = 0.25
+LEAST_CHANGE = 1e-3  # levels; under one step of 16-bit input
+
+
+def novelty(current: Plane, previous: Plane) -> Plane:
+    """0 inside copied areas, 1 where the camera looked again."""
+    changed = empty_like(current)
+    cv2.absdiff(current, previous, changed)
+    cv2.threshold(changed, LEAST_CHANGE, 1 / CHANGED_SHARE, cv2.THRESH_BINARY, changed)
+    share = local_mean(changed)
+    return np.minimum(share, 1, out=share)

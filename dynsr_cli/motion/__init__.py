@@ -1,0 +1,1 @@
+"""Motion between frames, its refinement against the fused state, and trust."""

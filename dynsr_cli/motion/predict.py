@@ -1,0 +1,41 @@
+"""The prediction step that every method shares."""
+
+from dataclasses import dataclass
+
+from dynsr_cli.fusion.protocol import Measurement, Prediction, State
+from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.imaging.filters import minus, relit
+from dynsr_cli.imaging.warp import CUBIC, LINEAR, warp
+from dynsr_cli.motion.coarse import reversed_flow
+from dynsr_cli.motion.refine import refined
+from dynsr_cli.motion.trust import allowance, trust
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """How a frame follows from its neighbour: `gain * warp(neighbour, flow) + offset`."""
+
+    model: str
+    flow: Plane
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def reversed(self) -> "Link":
+        return Link(self.model, reversed_flow(self.flow), 1 / self.gain, -self.offset / self.gain)
+
+
+def predict(state: State, frame: Measurement, link: Link) -> Prediction:
+    """Refine the link's flow against the state, move the state by it, and judge the result."""
+    scene, flow, camera = relit(state.luma, link.gain, link.offset), link.flow, frame.camera
+    # A global model starts further off, from phase correlation on a thumbnail.
+    for _ in range(1 if link.model == "flow" else 2):
+        rough = warp(scene, flow, CUBIC)
+        flow, fit = refined(flow, rough, frame.luma, camera, link.model, frame.error)
+    moved = warp(scene, flow)
+    innovation = minus(frame.luma, camera.observe(moved))
+    belief = trust(innovation, allowance(frame.luma, frame.error), flow)
+    if fit is not None:
+        belief *= fit
+    evidence = warp(state.evidence, flow, LINEAR)
+    evidence *= belief
+    return Prediction(flow, moved, innovation, belief, evidence, link.gain, link.offset)
