@@ -1,0 +1,1 @@
+"""One file a method, behind the protocol in `protocol.py`."""

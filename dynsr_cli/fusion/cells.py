@@ -1,0 +1,93 @@
+"""What the learned networks see and say, on a grid of cells of one or more input pixels.
+
+Every picture that goes in is a difference, so the networks never see absolute brightness, and
+they only add to a float32 estimate, so deep input keeps its precision.
+"""
+
+import numpy as np
+
+from dynsr_cli.fusion.protocol import Measurement
+from dynsr_cli.imaging.buffers import Plane, empty_like
+from dynsr_cli.imaging.filters import high_pass, local_mean
+from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.polyphase import Stencil
+from dynsr_cli.restore.btv import btv_step
+
+# The trained weights depend on every number in this file.
+CELL = {2: 2, 3: 1, 4: 1}  # input pixels on a side, by scale; x2 is too slow at 1
+LEVELS = 16.0  # picture levels per unit inside a network
+NOISE_RATIO = 0.004
+FLAT = 0.05  # levels; with less detail than this nearby, a network's correction fades out
+MEMORY = 24.0  # frames of evidence
+CONDITIONS = 5
+
+
+def linear_gains(frame: Measurement) -> tuple[Stencil, Stencil]:
+    """The gain that enlarges a frame, and the one that folds in an innovation."""
+    return frame.camera.gain(NOISE_RATIO, 1.2), frame.camera.gain(4 * NOISE_RATIO, 0.25)
+
+
+def conditions(frame: Measurement) -> list[float]:
+    return [
+        2 * frame.camera.response(0.3) - 1.4,
+        2 * frame.camera.response(0.6) - 0.6,
+        float(np.log1p(min(frame.noise, 30.0))) / 2,
+        float(np.log1p(min(frame.compression, 15.0))) / 2,
+        float(frame.psf_guessed) / 2,
+    ]
+
+
+def detail_and_activity(luma: Plane) -> tuple[Plane, Plane]:
+    """The frame's fine detail, and a factor that is 0 where it has none and else near 1."""
+    detail = high_pass(luma)
+    amount = local_mean(np.abs(detail, out=empty_like(detail)))
+    return detail, np.divide(amount, amount + np.float32(FLAT), out=amount)
+
+
+def smoothed(luma: Plane) -> Plane:
+    """The strongest step of the edge-preserving prior that a network may ask for."""
+    return btv_step(luma, 0.6, corner=2.5)
+
+
+def evidence_after(before: Plane, novelty: Plane) -> Plane:
+    after = np.add(before, novelty, out=empty_like(before))
+    return np.clip(after, 1, MEMORY, out=after)
+
+
+def to_cells(plane: Plane, factor: float, channels: Plane) -> None:
+    """Space to depth: fill `channels`, one per place in a cell, with `factor * plane`."""
+    side = constant(plane.shape[0] // channels.shape[1])
+    over_rows(
+        _to_cells, channels.shape[1], plane.size // 2, plane, np.float32(factor), side, channels
+    )
+
+
+def from_cells(channels: Plane, plane: Plane) -> Plane:
+    """Depth to space, into `plane`."""
+    side = constant(plane.shape[0] // channels.shape[1])
+    over_rows(_from_cells, channels.shape[1], plane.size // 2, channels, side, plane)
+    return plane
+
+
+@kernel
+def _to_cells(
+    start: int, stop: int, plane: Plane, factor: np.float32, unroll: tuple[int, ...], out: Plane
+) -> None:
+    side = len(unroll)
+    for y in range(start, stop):
+        for place in range(side * side):
+            source, target = plane[y * side + place // side, place % side :], out[place, y]
+            for x in range(len(target)):
+                target[x] = factor * source[np.uint64(x * side)]
+
+
+@kernel
+def _from_cells(
+    start: int, stop: int, channels: Plane, unroll: tuple[int, ...], plane: Plane
+) -> None:
+    side = len(unroll)
+    for y in range(start * side, stop * side):
+        target, first = plane[y], y % side * side
+        for x in range(channels.shape[2]):
+            for place in range(side):
+                target[np.uint64(x * side + place)] = channels[first + place, y // side, x]

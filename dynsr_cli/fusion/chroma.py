@@ -1,0 +1,98 @@
+"""Chroma for the methods that estimate luma alone: their motion, and a simple recursive filter.
+
+Each frame is enlarged with the fused luma as a guide, so that colour edges sit on luma edges.
+"""
+
+import numpy as np
+
+from dynsr_cli.fusion.adaptive import UPDATE_CONTRAST, kalman_gain
+from dynsr_cli.fusion.protocol import Measurement, Prediction
+from dynsr_cli.imaging.blend import blended
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty
+from dynsr_cli.imaging.camera import Camera, camera_for
+from dynsr_cli.imaging.colour import regridded
+from dynsr_cli.imaging.filters import high_pass, local_mean, minus, relit, resized, times
+from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.imaging.warp import CUBIC, warp
+from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
+
+SUBSAMPLING_BLUR = Psf("gaussian", 0.36)  # between the filters that encoders commonly use
+GUIDE_DAMPING = 4.0  # squared levels of luma detail, below which it says little about colour
+NOISE_GUIDE_DAMPING = 0.5
+KEEP = 0.9  # the rest comes from the guided frame, which heals errors that the input cannot show
+MISMATCH = 2.0  # levels of chroma innovation that are always allowed
+FALLOFF = 1.4
+GAIN_ERR = 1.5
+
+
+def output_grid(grid: ChromaGrid) -> ChromaGrid:
+    """The same subsampling, sited as H.264 assumes: level with the left luma pixel."""
+    return ChromaGrid(grid.step, (0.0, (1 - grid.step[1]) / 2))
+
+
+def chroma_camera(frame: Measurement) -> Camera:
+    grid, scale = frame.picture.grid, frame.camera.scale
+    if grid.step == (1, 1):
+        return frame.camera
+    y, x = (np.multiply(grid.offset, scale) - output_grid(grid).offset) / grid.step
+    return camera_for(SUBSAMPLING_BLUR, scale, (float(y), float(x)))
+
+
+def chroma_flow(flow: Plane, picture: Picture) -> Plane:
+    if picture.grid.step == (1, 1):
+        return flow
+    out = empty(2, *picture.grid.shape(picture.luma.shape))
+    for plane, source, step in zip(out, flow, picture.grid.step[::-1], strict=True):
+        np.multiply(resized(source, plane.shape), 1 / step, out=plane)
+    return out
+
+
+def fuse_chroma(
+    fused: Plane | None, luma: Plane, frame: Measurement, prediction: Prediction | None
+) -> Plane | None:
+    """Fold a frame's chroma into `fused`. `luma` is this frame's finished estimate."""
+    measured = frame.picture.chroma
+    if measured is None:
+        return None
+    camera, shape = chroma_camera(frame), measured.shape[1:]
+    out = _guided(measured, luma, frame, camera)
+    if fused is None or prediction is None:
+        return out
+    moved = warp(fused, chroma_flow(prediction.flow, frame.picture), CUBIC)
+    # Fades and exposure scale colour about grey as they scale luma.
+    moved = relit(moved, prediction.gain, NEUTRAL_CHROMA * (1 - prediction.gain))
+    innovations = [minus(y, camera.observe(x)) for y, x in zip(measured, moved, strict=True)]
+    excess = local_mean(times(innovations[0], innovations[0]) + innovations[1] ** 2)
+    excess *= np.float32(0.5 / (MISMATCH**2 + 3 * frame.error**2))
+    agrees = np.float32(KEEP) / (1 + excess * excess)
+    keep = resized(prediction.trust, shape) * agrees
+    counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
+    gain, _ = kalman_gain(*counts, GAIN_ERR * frame.error)
+    gain *= keep
+    fold_in = camera.gain(frame.noise_ratio(UPDATE_CONTRAST), FALLOFF)
+    for plane, old, innovation in zip(out, moved, innovations, strict=True):
+        innovation *= gain
+        plane[...] = fold_in.spread(innovation, onto=blended(plane, old, keep))
+    return out
+
+
+def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) -> Plane:
+    """Enlarge, then add the detail that luma has and this grid lost, by their local slope."""
+    height, width = measured.shape[1:]
+    out = empty(2, height * camera.scale, width * camera.scale)
+    grid = output_grid(frame.picture.grid)
+    guide = regridded(luma[None], ChromaGrid(), grid, luma.shape)[0]
+    if guide.shape != out.shape[1:]:  # an odd frame has half a chroma sample to spare
+        missing = np.subtract(out.shape[1:], guide.shape)
+        guide = as_plane(np.pad(guide, [(0, extra) for extra in missing], "edge"))
+    enlarge = camera.gain(frame.noise_ratio(2 * UPDATE_CONTRAST), FALLOFF)
+    coarse = camera.observe(guide)
+    lost, detail = minus(guide, enlarge.spread(coarse)), high_pass(coarse)
+    energy = local_mean(times(detail, detail))
+    energy += np.float32(GUIDE_DAMPING + NOISE_GUIDE_DAMPING * frame.error**2)
+    for plane, source in zip(out, measured, strict=True):
+        slope = local_mean(times(high_pass(source), detail))
+        np.divide(slope, energy, out=slope)
+        np.multiply(resized(slope, lost.shape), lost, out=plane)
+        enlarge.spread(source, onto=plane)
+    return out

@@ -1,0 +1,16 @@
+"""The `rsd` method: a few steepest-descent steps on the information pair (Elad-Feuer eq. 2.12)."""
+
+from dataclasses import dataclass
+
+from dynsr_cli.fusion.information import InformationFilter, System, steepest_descent
+from dynsr_cli.imaging.buffers import Plane
+
+
+@dataclass(frozen=True)
+class Rsd(InformationFilter):
+    iterations: int | None = None
+    step: float = 1.0
+
+    def solve(self, estimate: Plane, system: System) -> None:
+        iterations = self.iterations or (3 if self.scale <= 2 else 10)
+        steepest_descent(estimate, system.error(estimate), system.apply, iterations, self.step)

@@ -1,0 +1,85 @@
+"""The dynamic shift-and-add image: input samples gathered on the output grid.
+
+It is held as a weight and a residual against the blurred estimate, not as plain values. Under
+whole-pixel shifts the two are the same. Under any other motion only the small residual has to
+be interpolated between sparse samples, so shifts need no rounding.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynsr_cli.imaging.buffers import Plane, empty_like, full
+from dynsr_cli.imaging.camera import Camera
+from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.warp import LINEAR, warp
+
+UNKNOWN = 1e-6  # the weight of a pixel that was never sampled
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    planes: Plane  # (2, height, width): `weight`, then `pull`
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Samples":
+        planes = full((2, *shape), 0)
+        planes[0] = UNKNOWN
+        return cls(planes)
+
+    @property
+    def weight(self) -> Plane:
+        """In frames: the noise variance over this pixel's variance."""
+        return self.planes[0]  # type: ignore[no-any-return]
+
+    @property
+    def pull(self) -> Plane:
+        """`weight * (z - H x)`, for the shift-and-add image `z` and the sharp estimate `x`."""
+        return self.planes[1]  # type: ignore[no-any-return]
+
+    def mean(self, blurred: Plane) -> Plane:
+        """`z`, given `H x`."""
+        return blurred + self.pull / self.weight
+
+    def moved(self, flow: Plane, keep: Plane, drift: float = 0.0, gain: float = 1.0) -> "Samples":
+        """Warp, add `drift` to each variance, then scale each weight by `keep` (input grid)."""
+        planes = warp(self.planes, flow, LINEAR)
+        side = constant(planes.shape[2] // keep.shape[1])
+        arguments = (planes[0], planes[1], keep, np.float32(drift), np.float32(gain), side)
+        over_rows(_age, len(keep), planes.size // 4, *arguments)
+        return Samples(planes)
+
+    def add(self, camera: Camera, innovation: Plane, weight: Plane) -> None:
+        """Fold a frame into the pixels it samples (Farsiu et al. 2006, eqs. 11 and 12)."""
+        camera.sampled(self.weight)[...] += weight
+        camera.sampled(self.pull)[...] += np.multiply(weight, innovation, out=empty_like(weight))
+
+    def follow(self, change: Plane, share: float = 1.0) -> None:
+        """Keep `z` as it is while `H x` moves by `share * change`."""
+        _follow(self.pull.ravel(), self.weight.ravel(), change.ravel(), np.float32(share))
+
+
+@kernel
+def _age(
+    start: int, stop: int, weight: Plane, pull: Plane, keep: Plane,
+    drift: np.float32, gain: np.float32, side: tuple[int, ...],
+) -> None:  # fmt: skip
+    scale = len(side)
+    kept = np.empty(weight.shape[1], np.float32)
+    for y in range(start * scale, stop * scale):
+        if y % scale == 0:
+            for x in range(keep.shape[1]):
+                for phase in range(scale):
+                    kept[np.uint64(x * scale + phase)] = keep[y // scale, x]
+        weights, pulls = weight[y], pull[y]
+        for x in range(len(kept)):
+            factor = kept[x] / (np.float32(1) + drift * weights[x])
+            weights[x] = max(weights[x] * factor, np.float32(UNKNOWN))
+            # Decayed to nothing, it would become a denormal number, which is slow.
+            pulls[x] = pulls[x] * factor * gain if abs(pulls[x]) > np.float32(1e-15) else 0
+
+
+@kernel
+def _follow(pull: Plane, weight: Plane, change: Plane, share: np.float32) -> None:
+    for at in range(len(pull)):
+        pull[at] -= share * weight[at] * change[at]

@@ -1,0 +1,83 @@
+"""The `steady` method: Newland and Gray's time-invariant steady-state Kalman filter.
+
+Under a constant shift the Riccati equation (their eq. 5) splits by frequency into blocks of the
+`scale ** 2` aliases that decimation confuses. The gain is then one short filter for any frame size.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dynsr_cli.fusion.adaptive import kalman_gain
+from dynsr_cli.fusion.protocol import Measurement, Prediction, State
+from dynsr_cli.imaging.buffers import full
+from dynsr_cli.imaging.camera import FREQUENCIES, Camera
+from dynsr_cli.imaging.filters import minus
+from dynsr_cli.imaging.polyphase import Stencil
+
+# Some aliases are never told apart, and under a pure shift their variance has no limit.
+PERSISTENCE = 0.95
+SYSTEM_FALLOFF = 1.0  # motion error has the spectrum of the picture's gradient, not white noise's
+SYSTEM_NOISE = 10.0  # levels per frame
+MODEL_ERROR = 0.5  # levels
+REACH = 4  # input pixels
+TOLERANCE = 0.05
+MOST_ROUNDS = 2000
+
+
+@dataclass(frozen=True)
+class Steady:
+    scale: int
+    system_noise: float = SYSTEM_NOISE
+
+    def start(self, frame: Measurement) -> State:
+        return State(frame.enlarged(), full(frame.luma.shape, 1))
+
+    def update(self, state: State, frame: Measurement, prediction: Prediction) -> State:
+        # Shifts a whole input pixel apart confuse the same aliases, and so share a gain.
+        typical = np.median(prediction.flow[::-1, ::8, ::8], axis=(1, 2))
+        shift_y, shift_x = (round(float(shift) * self.scale) % self.scale for shift in typical)
+        ratio = (frame.error**2 + MODEL_ERROR**2) / max(SYSTEM_NOISE, 1e-3) ** 2
+        gain = steady_gain(frame.camera, (shift_y, shift_x), 2.0 ** round(np.log2(ratio)))
+        luma = prediction.trusted(frame)
+        gain.spread(minus(frame.luma, frame.camera.observe(luma)), onto=luma)  # eq. 4
+        return State(luma, kalman_gain(prediction.evidence, frame.novelty, frame.error)[1])
+
+
+@lru_cache(maxsize=512)
+def steady_gain(camera: Camera, shift: tuple[int, int], noise_ratio: float) -> Stencil:
+    system = camera.scene_spectrum(SYSTEM_FALLOFF)
+    spectrum = gain_spectrum(camera, shift, system, noise_ratio, PERSISTENCE)
+    return camera.stencil(spectrum, REACH, TOLERANCE)
+
+
+def gain_spectrum(
+    camera: Camera, shift: tuple[int, int], system: np.ndarray, noise: float, persistence: float,
+    accuracy: float = 1e-4,
+) -> np.ndarray:  # fmt: skip
+    """The steady gain (eq. 6) for `x'[p] = persistence * x[p + shift] + w`, by frequency.
+
+    `system` is the spectrum of `w` and `noise` is `scale ** 2` times the variance of the
+    measurement noise. Started from the prior covariance, each Riccati step changes a block by
+    rank one, so the Chandrasekhar form needs vectors only.
+    """
+    turns = np.arange(FREQUENCIES * camera.scale) / (FREQUENCIES * camera.scale)
+    phases = np.exp(2j * np.pi * np.add.outer(turns * shift[0], turns * shift[1]))
+    transition, seen = camera.aliases(persistence * phases), camera.aliases(camera.transfer())
+
+    def observed(vector: np.ndarray) -> np.ndarray:
+        return np.asarray((seen.conj() * vector).sum(axis=(0, 2), keepdims=True))
+
+    cross = camera.aliases(system) / (1 - persistence**2) * seen  # Sigma H'
+    spread = observed(cross).real + noise + 1e-12  # H Sigma H' + R
+    change, size = transition * cross, -1 / spread  # Sigma moves by size * change * change'
+    for _ in range(MOST_ROUNDS):
+        visible, gain = observed(change), cross / spread
+        cross = cross + size * change * visible.conj()
+        new_spread = spread + size * abs(visible) ** 2
+        change = transition * (change - gain * visible)
+        size, spread = size * spread / new_spread, new_spread
+        if (abs(size) * abs(change) ** 2 / spread).max() < accuracy:
+            break
+    return np.asarray((cross / spread).reshape(system.shape))

@@ -1,0 +1,1 @@
+"""Frames in, frames out: motion, then fusion, then restoration. No files, no printing."""

@@ -1,0 +1,95 @@
+"""Everything about a frame that needs no fused state: cuts, coarse motion and calibration."""
+
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dynsr_cli.analysis.calibration import Calibration
+from dynsr_cli.analysis.cuts import is_cut, thumbnail
+from dynsr_cli.analysis.lighting import lighting_change
+from dynsr_cli.analysis.repeats import novelty
+from dynsr_cli.fusion.protocol import Measurement
+from dynsr_cli.imaging.buffers import Plane, full
+from dynsr_cli.imaging.camera import camera_for
+from dynsr_cli.imaging.colour import mixed, ycbcr_matrix
+from dynsr_cli.imaging.filters import relit, resized
+from dynsr_cli.imaging.mosaic import demosaic
+from dynsr_cli.imaging.warp import LINEAR, warp
+from dynsr_cli.motion.coarse import coarse_flow, needs_quick_flow
+from dynsr_cli.motion.predict import Link
+from dynsr_cli.picture import Picture
+from dynsr_cli.pipeline.recipe import Recipe
+
+FLASH = 8.0  # levels; a larger change of lighting misleads the flow, which is then done again
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    frame: Measurement
+    link: Link | None = None  # to the frame before; None at a scene's start and for a repeat
+    repeat: bool = False
+
+    @property
+    def starts_scene(self) -> bool:
+        return self.link is None and not self.repeat
+
+
+def observe(pictures: Iterable[Picture], recipe: Recipe) -> Generator[Observation, None, None]:
+    previous: Measurement | None = None
+    small = calibration = None
+    for picture in map(developed, pictures):
+        if previous and _same(picture, previous.picture):
+            yield Observation(replace(previous, picture=picture), repeat=True)
+            continue
+        before, small = small, thumbnail(picture.luma)
+        if previous is None or before is None or calibration is None or is_cut(small, before):
+            calibration = Calibration(picture, recipe.psf, recipe.noise)
+            link, new = None, full(picture.luma.shape, 1)
+        else:
+            link, new = (
+                _link(picture.luma, previous.luma, recipe),
+                novelty(picture.luma, previous.luma),
+            )
+            calibration.see(picture, relit(previous.luma, link.gain, link.offset), link.flow, new)
+        camera, guessed = camera_for(calibration.psf, recipe.scale), recipe.psf is None
+        previous = Measurement(
+            picture, camera, calibration.noise, calibration.compression, new, guessed
+        )
+        yield Observation(previous, link)
+
+
+def developed(picture: Picture) -> Picture:
+    """A mosaic gets a first demosaicing, for motion and as a place to start from."""
+    if picture.bayer is None:
+        return picture
+    planes = mixed(demosaic(picture.luma, picture.bayer), ycbcr_matrix())
+    return replace(picture, luma=planes[0], chroma=planes[1:], raw=picture.luma)
+
+
+def _same(first: Picture, second: Picture) -> bool:
+    middle = len(first.luma) // 2  # one row nearly always settles it
+    return (
+        np.array_equal(first.luma[middle], second.luma[middle])
+        and np.array_equal(first.luma, second.luma)
+        and np.array_equal(first.chroma, second.chroma)  # type: ignore[arg-type]
+    )
+
+
+def _link(current: Plane, previous: Plane, recipe: Recipe) -> Link:
+    quick = needs_quick_flow(current.shape, recipe.scale)
+    flow = coarse_flow(current, previous, recipe.motion, quick)
+    gain, offset = _lighting(current, previous, flow)
+    if max(abs((gain - 1) * level + offset) for level in (48, 192)) > FLASH:
+        flow = coarse_flow(current, relit(previous, gain, offset), recipe.motion, quick)
+        gain, offset = _lighting(current, previous, flow)
+    return Link(recipe.motion, flow, gain, offset)
+
+
+def _lighting(current: Plane, previous: Plane, flow: Plane) -> tuple[float, float]:
+    if min(current.shape) >= 128:  # block means do not need every pixel
+        half = (current.shape[0] // 2, current.shape[1] // 2)
+        current, previous = resized(current, half), resized(previous, half)
+        flow = np.stack([resized(plane, half) for plane in flow])
+        flow *= np.float32(0.5)
+    return lighting_change(current, warp(previous, flow, LINEAR))

@@ -1,0 +1,43 @@
+"""What a job does to a stream of pictures, and what it learns about each."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.media.description import Description
+from dynsr_cli.picture import Picture
+
+
+@dataclass(frozen=True)
+class Facts:
+    starts_scene: bool = False
+    psf: str | None = None
+    noise: float | None = None
+    compression: float | None = None
+    correlation: float | None = None
+    subpixel: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Processed:
+    picture: Picture
+    facts: Facts = Facts()
+    evidence: Plane | None = None  # frames behind each input pixel
+
+
+class Process(Protocol):
+    """It gives one picture for each that it takes, and can be sent to another machine."""
+
+    @property
+    def context(self) -> tuple[int, int]:
+        """How many frames before a segment, and after it, are needed for a seamless result."""
+
+    def output(self, source: Description) -> Description:
+        """What the pictures that it gives will be like."""
+
+    def choices(self) -> dict[str, Any]:
+        """Its settings, for the report and to tell one job from another."""
+
+    def __call__(self, pictures: Iterable[Picture], first: int) -> Iterator[Processed]:
+        """`first` is the first picture's number in the input."""

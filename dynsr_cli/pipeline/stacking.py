@@ -1,0 +1,191 @@
+"""`still`: every frame is registered to one estimate, which is solved for and registered to again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from dynsr_cli.analysis.fused_blur import fused_psf
+from dynsr_cli.analysis.lighting import lighting_change
+from dynsr_cli.fusion.protocol import Measurement
+from dynsr_cli.fusion.samples import Samples
+from dynsr_cli.imaging.buffers import Plane, as_plane, full
+from dynsr_cli.imaging.camera import Camera, camera_for
+from dynsr_cli.imaging.colour import regridded
+from dynsr_cli.imaging.filters import high_pass, local_mean, resized
+from dynsr_cli.imaging.mosaic import mosaic_adjoint
+from dynsr_cli.imaging.splat import splat
+from dynsr_cli.motion.coarse import coarse_flow
+from dynsr_cli.motion.refine import dense_step
+from dynsr_cli.motion.register import Reference, registered, sampled, translation
+from dynsr_cli.motion.tracking import overlap
+from dynsr_cli.motion.trust import allowance, trust
+from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
+from dynsr_cli.restore.map import Priors, Problem
+
+ROUNDS = 4
+ITERATIONS = 40
+MOMENTUM = 0.85
+MODEL_ERROR = 1.0  # levels
+BTV_PER_VARIANCE = 0.03
+BTV_CORNER = 2.0
+CHROMA_PER_VARIANCE = 0.05
+SHARP_QUANTILE = 0.75  # frames at least this sharp get full weight
+SHARPNESS_POWER = 8  # a frame with a tenth less detail gets under half the weight
+
+
+@dataclass(eq=False)
+class View:
+    """The part of a frame that falls on the canvas."""
+
+    picture: Picture  # with chroma on the luma grid
+    placement: np.ndarray
+    is_reference: bool
+    flow: Plane | None = None
+    gain: float = 1.0  # from the estimate's brightness to this frame's
+    offset: float = 0.0
+    sharpness: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    picture: Picture
+    evidence: Plane  # per input pixel of the canvas
+    camera: Camera
+
+
+def view_of(
+    picture: Picture, placement: np.ndarray, shape: tuple[int, int], is_reference: bool
+) -> View | None:
+    if (box := overlap(picture.luma.shape, placement, shape)) is None:
+        return None
+    part = picture.cropped(*box)
+    if part.chroma is not None:
+        chroma = regridded(part.chroma, part.grid, ChromaGrid(), part.luma.shape)
+        part = replace(part, chroma=chroma, grid=ChromaGrid())
+    return View(part, placement @ translation(*box[:2]), is_reference)
+
+
+def stacked(views: Sequence[View], shape: tuple[int, int], like: Measurement, model: str) -> Stack:
+    """`views` begin with the reference and move away from it. `like` gives the noise and the blur."""
+    planes, camera = _first_estimate(views, shape, like), like.camera
+    mosaic = views[0].picture.raw is not None
+    variance = like.error**2 + MODEL_ERROR**2
+    btv = BTV_PER_VARIANCE * variance / camera.scale
+    priors = Priors(btv, BTV_CORNER, 0.7, 1, CHROMA_PER_VARIANCE * variance * (1 + 3 * mosaic))
+    for round_ in range(ROUNDS + 2 * like.psf_guessed):
+        data = [Samples.none(plane.shape) for plane in planes]
+        problem = Problem([camera] * len(planes), data, priors, mosaic)
+        reference = Reference(camera.blur(planes[0]), camera.scale, camera.phase)
+        for view in views[1:]:
+            _align(view, reference, model, like.error)
+        blurred = [camera.blur(channel) for channel in problem.channels(planes)]
+        sharp = np.quantile([view.sharpness for view in views], SHARP_QUANTILE)
+        _align(views[0], reference, model, like.error)
+        for view in views:
+            weight = float(np.clip(view.sharpness / max(sharp, 1e-3), 0, 1)) ** SHARPNESS_POWER
+            _gather(view, reference, blurred, data, weight, like.error)
+        psf = None
+        if like.psf_guessed and round_ == 1 and not mosaic and len(views) >= camera.scale**2:
+            psf = fused_psf(data[0].mean(blurred[0]), camera.scale, like.compression)
+        problem.restore(planes, ITERATIONS, 1.0, MOMENTUM)
+        if psf:  # what was restored under the old blur would mislead the new one
+            like = replace(like, camera=(camera := camera_for(psf, camera.scale)))
+            planes = _first_estimate(views, shape, like)
+    weights = sum(samples.weight for samples in data[: 3 if mosaic else 1])
+    evidence = local_mean(resized(as_plane(np.asarray(weights)), shape), 3) * camera.scale**2
+    return Stack(Picture(planes[0], np.stack(planes[1:]) if planes[1:] else None), evidence, camera)
+
+
+def _first_estimate(
+    views: Sequence[View], shape: tuple[int, int], like: Measurement
+) -> list[Plane]:
+    """The reference frame enlarged, and beyond its edges whichever frame is nearest in time."""
+    scale, enlarge = like.camera.scale, like.enlarger(like.camera)
+    size = (shape[0] * scale, shape[1] * scale)
+    zoom = translation((scale - 1) / 2, (scale - 1) / 2) @ np.diag([scale, scale, 1])
+    planes = [
+        full(size, level)
+        for level in (0, NEUTRAL_CHROMA, NEUTRAL_CHROMA)[: len(views[0].picture.planes)]
+    ]
+    empty = np.ones(size, bool)
+    for view in views:
+        if not empty.any():
+            break
+        onto = zoom @ view.placement @ np.linalg.inv(zoom)
+        ones = np.ones([length * scale for length in view.picture.luma.shape], np.uint8)
+        new = empty & (cv2.warpPerspective(ones, onto, size[::-1], flags=cv2.INTER_NEAREST) > 0)
+        for plane, source in zip(planes, view.picture.planes, strict=True):
+            moved = cv2.warpPerspective(
+                enlarge.spread(source),
+                onto,
+                size[::-1],
+                None,
+                cv2.INTER_CUBIC,
+                cv2.BORDER_REPLICATE,
+            )
+            np.copyto(plane, moved, where=new)
+        empty &= ~new
+    for plane in planes:  # an edge against black would ring into the picture
+        plane[empty] = plane[~empty].mean()
+    return planes
+
+
+def _align(view: View, reference: Reference, model: str, noise: float) -> None:
+    """Bring a view's placement, lighting and sharpness up to date. The reference stays put."""
+    frame = (view.picture.luma - np.float32(view.offset)) / np.float32(view.gain)
+    if not view.is_reference:
+        view.placement = registered(
+            frame, reference, view.placement, "perspective" if model == "flow" else model, noise, 2
+        )
+    places = reference.places(view.placement, frame.shape)
+    if model == "flow" and not view.is_reference:
+        if view.flow is None:
+            view.flow = coarse_flow(frame, sampled(reference.plane, places), "flow")
+        places = reference.places(view.placement, frame.shape, view.flow)
+        view.flow = dense_step(
+            view.flow, reference.terms(frame, view.placement, places, noise), noise
+        )
+        places = reference.places(view.placement, frame.shape, view.flow)
+    inside, predicted = reference.covers(places), sampled(reference.plane, places)
+    if not view.is_reference:
+        # Outside the canvas both are marked as clipped, which the fit passes over.
+        view.gain, view.offset = lighting_change(
+            *(np.where(inside > 0, p, np.float32(1e4)) for p in (view.picture.luma, predicted))
+        )
+    seen, expected = high_pass(view.picture.luma) * inside, high_pass(predicted) * inside
+    view.sharpness = float((seen * expected).sum() + 1) / float(view.gain * (expected**2).sum() + 1)
+
+
+def _gather(
+    view: View,
+    reference: Reference,
+    blurred: list[Plane],
+    data: list[Samples],
+    weight: float,
+    noise: float,
+) -> None:
+    picture = view.picture
+    places = reference.places(view.placement, picture.luma.shape, view.flow)
+    luma = (picture.luma - np.float32(view.offset)) / np.float32(view.gain)
+    # The reference is never dropped: it decides where anything that moves is shown.
+    weights = reference.covers(places) * np.float32(
+        max(weight, 0.2) if view.is_reference else weight
+    )
+    if not view.is_reference:
+        innovation = (luma - sampled(reference.plane, places)) * reference.covers(places)
+        weights *= trust(innovation, allowance(luma, noise), full(places.shape, 0))
+    measured = [
+        luma,
+        *(
+            NEUTRAL_CHROMA + (c - NEUTRAL_CHROMA) / np.float32(view.gain)
+            for c in picture.planes[1:]
+        ),
+    ]
+    shares = [weights] * len(measured)
+    if picture.raw is not None and picture.bayer:
+        measured = [(picture.raw - np.float32(view.offset)) / np.float32(view.gain)] * 3
+        shares = list(mosaic_adjoint(weights, picture.bayer))
+    for plane, share, estimate, samples in zip(measured, shares, blurred, data, strict=True):
+        splat(places, share, plane - sampled(estimate, places), samples.planes)

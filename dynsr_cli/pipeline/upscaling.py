@@ -1,0 +1,51 @@
+"""`run` and `smooth`, as a process."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dynsr_cli.media.description import Description
+from dynsr_cli.picture import ChromaGrid, Picture
+from dynsr_cli.pipeline.ahead import ahead
+from dynsr_cli.pipeline.filtering import filtered
+from dynsr_cli.pipeline.observe import Observation, observe
+from dynsr_cli.pipeline.process import Facts, Processed
+from dynsr_cli.pipeline.recipe import Recipe
+from dynsr_cli.pipeline.smoothing import OVERLAP, smoothed
+
+WARM_UP = 32  # frames; by then a fresh filter has caught up with one that never stopped
+
+
+@dataclass(frozen=True)
+class Upscaling:
+    recipe: Recipe
+    two_pass: bool
+    read_ahead: bool = True  # decode and find motion on another thread
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return WARM_UP, OVERLAP * self.two_pass
+
+    def output(self, source: Description) -> Description:
+        if source.bayer:
+            source = replace(source, model="rgb", grid=ChromaGrid(), bayer=None, alpha=False)
+        scale = self.recipe.scale
+        return replace(source, width=source.width * scale, height=source.height * scale)
+
+    def choices(self) -> dict[str, Any]:
+        return {"command": "smooth" if self.two_pass else "run", **self.recipe.choices()}
+
+    def __call__(self, pictures: Iterable[Picture], first: int = 0) -> Iterator[Processed]:
+        observations = observe(pictures, self.recipe)
+        with closing(ahead(observations) if self.read_ahead else observations) as stream:
+            for estimate in (smoothed if self.two_pass else filtered)(stream, self.recipe.fusion()):
+                facts = facts_of(estimate.seen, estimate.subpixel)
+                yield Processed(estimate.picture(), facts, estimate.state.evidence)
+
+
+def facts_of(seen: Observation, subpixel: float | None) -> Facts:
+    frame = seen.frame
+    return Facts(
+        seen.starts_scene, str(frame.camera.psf), frame.noise, frame.compression, None, subpixel
+    )

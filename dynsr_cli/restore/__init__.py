@@ -1,0 +1,1 @@
+"""Priors, MAP restoration and the hierarchic smoother."""

@@ -1,0 +1,126 @@
+"""What to do to the pictures: validated once, and the same for files and for arrays."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from dynsr_cli.errors import SettingsError
+from dynsr_cli.fusion.methods import METHODS
+
+MOTIONS = ("translation", "affine", "flow")
+BAYER_PATTERNS = ("rggb", "bggr", "grbg", "gbrg")
+LARGEST_BLUR = 8.0  # input pixels
+
+# The lowest and highest value of each method's own settings; integers where those are.
+METHOD_OPTIONS: dict[str, tuple[float, float]] = {
+    "forgetting": (0.0, 1.0),
+    "iterations": (1, 10_000),
+    "step": (1e-6, 1.99),
+    "tolerance": (1e-7, 0.99),
+    "laplacian_weight": (0.0, 1000.0),
+    "system_noise": (0.0, 255.0),
+    "btv_weight": (0.0, 1000.0),
+    "btv_decay": (0.01, 1.0),
+    "btv_reach": (1, 3),
+    "chroma_weight": (0.0, 1000.0),
+    "orientation_weight": (0.0, 1000.0),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each field is the command-line option of the same name; None lets dynsr choose."""
+
+    scale: int = 2
+    method: str | None = None
+    motion: str | None = None
+    psf: str = "auto"
+    noise: float | None = None
+    bayer: str | None = None
+    forgetting: float | None = None
+    iterations: int | None = None
+    step: float | None = None
+    tolerance: float | None = None
+    laplacian_weight: float | None = None
+    system_noise: float | None = None
+    btv_weight: float | None = None
+    btv_decay: float | None = None
+    btv_reach: int | None = None
+    chroma_weight: float | None = None
+    orientation_weight: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "psf", os.fspath(self.psf))
+        if isinstance(self.bayer, str):
+            object.__setattr__(self, "bayer", self.bayer.lower())
+        check_range("scale", self.scale or 0, 1, 8)
+        check_range("noise", self.noise, 0.0, 255.0)
+        check_choice("method", self.method, tuple(METHODS))
+        check_choice("motion", self.motion, MOTIONS)
+        check_choice("bayer", self.bayer, BAYER_PATTERNS)
+        for name, limits in METHOD_OPTIONS.items():
+            check_range(name, getattr(self, name), *limits)
+        named_blur(self.psf)
+        if self.method or self.bayer:  # otherwise the input may yet turn out to be a mosaic
+            chosen_method(self, self.bayer is not None)
+
+
+def method_options(settings: Settings) -> dict[str, Any]:
+    values = {name: getattr(settings, name) for name in METHOD_OPTIONS}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def chosen_method(settings: Settings, mosaic: bool) -> str:
+    """The method asked for, if it can take the job; else the best that can."""
+    able = [
+        name
+        for name, method in METHODS.items()
+        if settings.scale in method.scales and (method.demosaics or not mosaic)
+    ]
+    name = settings.method or able[0]
+    if name not in able:
+        scales = ", ".join(f"x{scale}" for scale in METHODS[name].scales)
+        reason = "cannot demosaic Bayer input" if mosaic else f"is trained only for {scales}"
+        raise SettingsError(f"--method {name} {reason}; leave --method out to use {able[0]}")
+    for option in method_options(settings):
+        if option not in METHODS[name].options:
+            users = ", ".join(other for other in METHODS if option in METHODS[other].options)
+            raise SettingsError(f"{flag(option)} is not used by --method {name} (only by {users})")
+    return name
+
+
+def named_blur(psf: str) -> tuple[str, float] | None:
+    """The kind and size that `--psf` names, or None if it is to be read as a file's name."""
+    kind, colon, size = psf.lower().partition(":")
+    if kind in ("auto", "box", "bicubic") and not colon:
+        return kind, 0.0
+    if kind not in ("gaussian", "disk"):
+        return None
+    try:
+        if 0.01 <= float(size) <= LARGEST_BLUR:
+            return kind, float(size)
+    except ValueError:
+        pass
+    raise SettingsError(
+        f"--psf {psf}: give a size from 0.01 to {LARGEST_BLUR:g} input pixels, as in {kind}:0.5"
+    )
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def check_range(name: str, value: Any, low: float, high: float = math.inf) -> None:
+    whole = isinstance(low, int)
+    numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if value is not None and not (numeric and math.isfinite(value) and low <= value <= high):
+        kind = "a whole number" if whole else "a number"
+        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise SettingsError(f"{flag(name)} must be {kind} {limits}, not {value}")
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise SettingsError(f"{flag(name)} must be one of {', '.join(choices)}, not {value}")
