@@ -1,0 +1,14 @@
+"""The largest picture that dynsr will take on."""
+
+from dynsr_cli.errors import DynsrError
+
+LONGEST_SIDE = 16384
+MOST_PIXELS = 8192 * 8192  # twice 8K; one pass then needs several gigabytes
+
+
+def check_size(width: int, height: int, what: str, remedy: str = "") -> None:
+    if max(width, height) > LONGEST_SIDE or width * height > MOST_PIXELS:
+        raise DynsrError(
+            f"{what} is too large at {width}x{height}: the limit is {LONGEST_SIDE} on a side "
+            f"and {MOST_PIXELS / 1e6:.0f} megapixels{remedy}"
+        )
