@@ -1,0 +1,105 @@
+"""The Python interface. Heavy modules load on first use, so that importing dynsr is quick."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dynsr_cli.errors import DynsrError
+from dynsr_cli.settings import Settings
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+def upscale(frames: Iterable[np.ndarray], settings: Settings | None = None) -> Iterator[np.ndarray]:
+    """Yield one larger frame for each frame, using only that frame and earlier ones.
+
+    A frame is (height, width) grey or (height, width, 3) RGB, with an optional alpha channel:
+    uint8, uint16, or floats from 0 to 1. Results have the same type. With `settings.bayer`,
+    frames are (height, width) mosaics and results are RGB.
+    """
+    return _fused(frames, settings or Settings(), two_pass=False)
+
+
+def smooth(frames: Iterable[np.ndarray], settings: Settings | None = None) -> Iterator[np.ndarray]:
+    """As `upscale`, but each result also uses later frames. It reads a bounded block ahead."""
+    return _fused(frames, settings or Settings(), two_pass=True)
+
+
+def upscale_file(
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    settings: Settings | None = None,
+    *,
+    smooth: bool = False,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Do what `dynsr run` or `dynsr smooth` does, and return the job's entry in the report."""
+    from dynsr_cli.jobs.batch import Batch
+    from dynsr_cli.jobs.processes import upscaling
+    from dynsr_cli.jobs.request import Listener, Request, Selection
+
+    settings = settings or Settings()
+    request = Request(
+        Path(source), os.fspath(output), upscaling(settings, smooth),
+        selection=Selection(bayer=settings.bayer), overwrite=overwrite,
+    )  # fmt: skip
+    (outcome,) = Batch(Listener()).run([request])
+    if outcome.error:
+        raise outcome.error
+    return outcome.to_json()
+
+
+def _fused(
+    frames: Iterable[np.ndarray], settings: Settings, two_pass: bool
+) -> Iterator[np.ndarray]:
+    from dataclasses import replace
+
+    import numpy as np
+
+    from dynsr_cli.media.arrays import array_from_picture, picture_from_array
+    from dynsr_cli.media.kernel_file import load_psf
+    from dynsr_cli.media.limits import check_size
+    from dynsr_cli.picture import Picture
+    from dynsr_cli.pipeline.recipe import Recipe
+    from dynsr_cli.pipeline.upscaling import Upscaling
+
+    recipe = Recipe.of(settings, load_psf(settings.psf), settings.bayer is not None)
+    arrays = map(np.asarray, frames)
+    if (first := next(arrays, None)) is None:
+        return
+    shape, kind = first.shape, first.dtype
+    _check_first(first, settings)
+    check_size(shape[1] * settings.scale, shape[0] * settings.scale, "the output")
+
+    def pictures() -> Iterator[Picture]:
+        for number, frame in enumerate(chain([first], arrays)):
+            if (frame.shape, frame.dtype) != (shape, kind):
+                raise DynsrError(
+                    f"frame {number} is {frame.dtype} {frame.shape}, but frame 0 is {kind} {shape}"
+                )
+            yield replace(picture_from_array(frame), bayer=settings.bayer)
+
+    depth = None if kind.kind == "f" else 8 * kind.itemsize
+    for result in Upscaling(recipe, two_pass, read_ahead=False)(pictures()):
+        image = array_from_picture(result.picture, depth=depth).astype(kind, copy=False)
+        yield image[..., None] if image.ndim < len(shape) else image
+
+
+def _check_first(frame: np.ndarray, settings: Settings) -> None:
+    if frame.dtype.kind != "f" and frame.dtype.name not in ("uint8", "uint16"):
+        raise DynsrError(f"frames must be uint8, uint16 or float, not {frame.dtype}")
+    if not frame.size or frame.ndim not in (2, 3) or frame.shape[2:] > (4,):
+        raise DynsrError(
+            f"a frame must be (height, width) or (height, width, channels), not {frame.shape}"
+        )
+    if frame.dtype.kind == "f" and frame.max() > 8:
+        raise DynsrError(f"float frames must run from 0 to 1, but one reaches {frame.max():g}")
+    if settings.bayer and (frame.shape[2:] > (1,) or min(frame.shape[:2]) < 2):
+        raise DynsrError(
+            f"a Bayer mosaic must have one channel and be at least 2x2, not {frame.shape}"
+        )

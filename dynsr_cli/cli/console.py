@@ -1,0 +1,69 @@
+"""Messages and the progress bar, all on standard error."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+from dynsr_cli.errors import one_line
+from dynsr_cli.jobs.request import Listener
+
+NOTHING_TO_FUSE = "no sub-pixel motion was found, so there was nothing to fuse: the picture was only enlarged, denoised and deblurred"
+
+
+class Console(Listener):
+    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
+        self._quiet, self._verbose = quiet, verbose
+        self._bar: tqdm[Any] | None = None
+
+    def say(self, message: str) -> None:
+        tqdm.write(one_line(message), file=sys.stderr)
+
+    def warn(self, message: str) -> None:
+        self.say(f"warning: {message}")
+
+    def note(self, message: str) -> None:
+        if not self._quiet:
+            self.say(message)
+
+    def detail(self, message: str) -> None:
+        if self._verbose:
+            self.note(message)
+
+    def expect(self, frames: int | None, done: int) -> None:
+        if self._bar is None:
+            hidden = self._quiet or not sys.stderr.isatty()
+            self._bar = tqdm(
+                total=frames,
+                initial=done,
+                unit="frame",
+                disable=hidden,
+                leave=False,
+                smoothing=0.05,
+            )
+        elif frames and self._bar.total:
+            self._bar.total += frames - done
+
+    def advance(self, frames: int) -> None:
+        if self._bar is not None:
+            self._bar.update(frames)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def summarise(self, output: str, details: dict[str, Any]) -> None:
+        settings, scenes = details["settings"], details["scenes"]
+        method = f" by {settings['method']}" if "method" in settings else ""
+        frames = f"{details['frames']} frame{'s' * (details['frames'] != 1)}"
+        self.note(
+            f"{output}: {details['width']}x{details['height']}{method}, {frames}, {details['seconds']:.1f} s"
+        )
+        for scene in scenes:
+            self.detail(
+                "  "
+                + ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in scene.items())
+            )
+        if details.get("subpixel_motion") is False:
+            self.note(f"{output}: {NOTHING_TO_FUSE}")

@@ -1,0 +1,64 @@
+"""The `dynsr` command: its subcommands, and how it ends."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from dynsr_cli.cli.compare import compare
+from dynsr_cli.cli.denoise import denoise
+from dynsr_cli.cli.info import info
+from dynsr_cli.cli.run import run, smooth
+from dynsr_cli.cli.simulate import simulate
+from dynsr_cli.cli.still import still
+from dynsr_cli.errors import SettingsError, explained, one_line
+
+FAILED, USAGE, INTERRUPTED = 1, 2, 130
+DEBUG = "DYNSR_DEBUG"  # set it to see tracebacks and the libraries' own warnings
+
+
+@click.group(
+    commands=[run, smooth, still, denoise, simulate, compare, info],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="dynsr", prog_name="dynsr")
+def dynsr() -> None:
+    """Make video larger and sharper, from the detail that its frames really recorded.
+
+    Start with: dynsr run in.mp4 -o out.mp4
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Our matrices are small, and BLAS threads would spin against the encoder's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if not os.environ.get(DEBUG):
+        os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+        warnings.simplefilter("ignore")
+        logging.disable(logging.CRITICAL)
+    try:
+        sys.exit(dynsr.main(prog_name="dynsr", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(USAGE)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("interrupted", INTERRUPTED)
+    except Exception as error:
+        if os.environ.get(DEBUG):
+            raise
+        _fail(
+            str(explained(error, "failed")), USAGE if isinstance(error, SettingsError) else FAILED
+        )
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(one_line(f"error: {message}"), err=True)
+    # A thread may be stuck reading a pipe, and a closed stdout would complain on the way out.
+    os._exit(status)

@@ -1,0 +1,53 @@
+"""`dynsr run` and `dynsr smooth`, which differ only in the number of passes."""
+
+from typing import Any
+
+import click
+
+from dynsr_cli.cli import options
+from dynsr_cli.settings import Settings
+
+upscaling_options = options.together(
+    options.inputs,
+    options.video_output,
+    options.fusion,
+    options.confidence,
+    options.overwrite,
+    options.reading,
+    options.encoding,
+    options.messages,
+    options.batch,
+    options.method_parameters,
+)
+
+
+@click.command(cls=options.SectionedCommand)
+@upscaling_options
+def run(**values: Any) -> None:
+    """Enlarge video in one pass, using each frame and those before it.
+
+    INPUT is a video file, a folder of frames, or - for Y4M. With several, OUT is a folder.
+    An interrupted job goes on from where it was when the same command is run again.
+    """
+    _upscale(values, two_pass=False)
+
+
+@click.command(cls=options.SectionedCommand)
+@upscaling_options
+def smooth(**values: Any) -> None:
+    """Enlarge video in two passes, so that each frame also uses later ones.
+
+    It is sharper than `run`, most of all at the start of a scene, and takes over twice as long.
+    """
+    _upscale(values, two_pass=True)
+
+
+def _upscale(values: dict[str, Any], two_pass: bool) -> None:
+    settings = options.picked(Settings, values)
+    from dynsr_cli.cli import running
+    from dynsr_cli.jobs.processes import upscaling
+
+    console = running.begin(values)
+    running.run_requests(
+        running.requests_for(values, upscaling(settings, two_pass)), values, console
+    )

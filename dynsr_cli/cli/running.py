@@ -1,0 +1,113 @@
+"""What the file-to-file commands share, from parsed options to the exit status."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynsr_cli.cli.console import Console
+from dynsr_cli.cli.options import picked
+from dynsr_cli.errors import DynsrError, SettingsError
+from dynsr_cli.imaging.kernels import announce_compiling, use_threads
+from dynsr_cli.jobs.batch import Batch, Outcome
+from dynsr_cli.jobs.naming import output_names
+from dynsr_cli.jobs.outputs import check_distinct, check_output, make_folder
+from dynsr_cli.jobs.report import write_report
+from dynsr_cli.jobs.request import SEGMENT_FRAMES, Request, Selection
+from dynsr_cli.jobs.workers import ClusterWorkers, LocalWorkers, Workers
+from dynsr_cli.media.description import Description, ReadOptions
+from dynsr_cli.media.target import WriteOptions
+from dynsr_cli.pipeline.process import Process
+
+
+def begin(values: dict[str, Any]) -> Console:
+    console = Console(values.get("quiet", False), values.get("verbose", False))
+    use_threads(values.get("threads") or 0)
+    announce_compiling(
+        lambda: console.note("compiling kernels for this machine; later runs start at once")
+    )
+    click.get_current_context().call_on_close(console.close)
+    return console
+
+
+def requests_for(
+    values: dict[str, Any], process_for: Callable[[Description], Process], pictures: bool = False
+) -> list[Request]:
+    inputs = [Path(name) for name in values["inputs"]]
+    outputs = output_names(inputs, values["output"], values.get("kind"), pictures)
+    confidences: list[str | None] = [None] * len(inputs)
+    if values.get("confidence") == "-":
+        raise SettingsError("--confidence needs a file or a folder")
+    if values.get("confidence"):
+        confidences = [*output_names(inputs, values["confidence"], values.get("kind"))]
+    return [
+        Request(
+            source, output, process_for, picked(ReadOptions, values), picked(Selection, values),
+            picked(WriteOptions, values), confidence, values["overwrite"], values.get("skip_existing", False),
+            values.get("segment_frames") or SEGMENT_FRAMES, in_batch=outputs != [values["output"]],
+        )
+        for source, output, confidence in zip(inputs, outputs, confidences, strict=True)
+    ]  # fmt: skip
+
+
+def check_report(
+    values: dict[str, Any], inputs: list[Path], outputs: list[tuple[str, str | None]]
+) -> None:
+    check_distinct([*outputs, ("--report", values.get("report"))])
+    if report := values.get("report"):
+        if Path(report).suffix.lower() != ".json":
+            raise SettingsError(f"--report needs a name that ends in .json, not {report}")
+        # A batch that is being finished writes its report again.
+        again = values["overwrite"] or values.get("skip_existing", False)
+        check_output(Path(report), False, inputs, again)
+
+
+def run_requests(requests: list[Request], values: dict[str, Any], console: Console) -> None:
+    names = [(str(r.input), r.output) for r in requests] + [
+        ("--confidence", r.confidence) for r in requests
+    ]
+    if requests[0].in_batch:
+        for folder in filter(None, (values["output"], values.get("confidence"))):
+            make_folder(Path(folder))
+    check_report(values, [request.input for request in requests], names)
+    several = len(requests) > 1
+
+    def ended(outcome: Outcome) -> None:
+        if not (values.get("jobs") or values.get("scheduler")):
+            console.close()
+        if outcome.status == "done":
+            console.summarise(outcome.request.output, outcome.details)
+        elif outcome.status == "skipped":
+            console.note(f"{outcome.request.output} exists, and is skipped")
+        elif several:
+            console.say(f"error: {outcome.error}")
+
+    outcomes = Batch(console, _workers(values), ended).run(requests)
+    console.close()
+    if values.get("report"):
+        write_report(Path(values["report"]), [outcome.to_json() for outcome in outcomes])
+    failed = [outcome for outcome in outcomes if outcome.error]
+    if failed and several:
+        listed = ", ".join(str(outcome.request.input) for outcome in failed)
+        kind = (
+            SettingsError
+            if all(isinstance(o.error, SettingsError) for o in outcomes)
+            else DynsrError
+        )
+        raise kind(f"{len(failed)} of {len(outcomes)} inputs failed: {listed}")
+    if failed and failed[0].error:
+        raise failed[0].error
+
+
+def _workers(values: dict[str, Any]) -> Workers | None:
+    jobs, scheduler = values.get("jobs"), values.get("scheduler")
+    if jobs and scheduler:
+        raise SettingsError("give --jobs or --scheduler, not both")
+    if (scheduler or (jobs or 1) > 1) and "-" in (*values["inputs"], values["output"]):
+        raise SettingsError(
+            "a pipe cannot be split into segments; leave out --jobs and --scheduler"
+        )
+    if scheduler:
+        return ClusterWorkers(scheduler, values["threads"])
+    return LocalWorkers(jobs, values["threads"]) if jobs and jobs > 1 else None

@@ -1,0 +1,129 @@
+"""`dynsr simulate`."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynsr_cli.cli import options
+from dynsr_cli.cli.values import PAIR
+from dynsr_cli.errors import DynsrError, SettingsError
+from dynsr_cli.settings import BAYER_PATTERNS, check_range
+
+STILL_FRAMES = 30
+STILL_SHAKE = 1.0
+
+moving = partial(options.option, "Camera motion, in output pixels")
+
+
+@click.command(cls=options.SectionedCommand)
+@options.one_input
+@options.video_output
+@click.option(
+    "-s", "--scale", default=2, metavar="1-8", show_default=True, help="How many times smaller."
+)
+@click.option(
+    "--psf", default="box", metavar="BLUR", show_default=True, help="As for `run`, but not auto."
+)
+@click.option("--noise", default=0.0, metavar="SIGMA", help="Gaussian noise, on the 0-255 scale.")
+@click.option(
+    "--bayer",
+    "pattern",
+    type=click.Choice(BAYER_PATTERNS, case_sensitive=False),
+    help="Write a raw mosaic.",
+)
+@click.option(
+    "--frames",
+    type=click.IntRange(1, 1_000_000),
+    metavar="N",
+    help=f"How many to make from a single picture.  [default: {STILL_FRAMES}]",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="For the noise and the shake."
+)
+@click.option(
+    "--truth",
+    type=options.PATH,
+    metavar="OUT",
+    help="Also write the sharp frames, to score against.",
+)
+@options.overwrite
+@moving(
+    "--shake",
+    type=float,
+    metavar="N",
+    help="The largest random shift.  [default: 1 for a picture, else 0]",
+)
+@moving("--pan", type=PAIR, default="0,0", help="The shift from each frame to the next.")
+@moving("--rotate", default=0.0, metavar="DEGREES", help="The turn from each frame to the next.")
+@moving(
+    "--zoom", default=1.0, metavar="FACTOR", help="The magnification from each frame to the next."
+)
+@options.reading
+@options.encoding
+@options.messages
+def simulate(**values: Any) -> None:
+    """Make low-resolution test footage from a picture or a video.
+
+    Each frame is moved, blurred, decimated, mosaiced and made noisy, in that order, with the
+    camera model that the methods assume.
+    """
+    limits = {
+        "scale": (1, 8),
+        "noise": (0.0, 255.0),
+        "shake": (0.0, 1000.0),
+        "rotate": (-180.0, 180.0),
+        "zoom": (0.5, 2.0),
+    }
+    for name, (low, high) in limits.items():
+        check_range(name, values[name], low, high)
+    for shift in values["pan"]:
+        check_range("pan", shift, -1000.0, 1000.0)
+    from dynsr_cli.cli import running
+    from dynsr_cli.media.description import Description
+    from dynsr_cli.media.kernel_file import load_psf
+    from dynsr_cli.media.sources import is_single_picture
+    from dynsr_cli.media.target import WriteOptions, output_kind
+    from dynsr_cli.pipeline.simulation import CameraPath, SimulatedTruth, Simulation
+
+    if (psf := load_psf(values["psf"])) is None:
+        raise SettingsError("--psf auto has nothing to estimate here; name a blur")
+    single = is_single_picture(Path(values["input_"]))
+    if values["frames"] and not single and Path(values["input_"]).exists():
+        raise SettingsError("--frames is for a single picture; trim a video with --start and --end")
+    if values["shake"] is None:
+        values["shake"] = STILL_SHAKE * single
+    path = options.picked(CameraPath, values)
+    frames = values["frames"] or (1 if output_kind(values["output"]) == "image" else STILL_FRAMES)
+
+    def process_for(kind: type[Simulation], about: Description) -> Simulation:
+        if about.bayer:
+            raise DynsrError("`simulate` needs a finished picture, not a Bayer mosaic")
+        return kind(
+            values["scale"],
+            psf,
+            values["noise"],
+            values["pattern"],
+            path,
+            values["seed"],
+            about.colour,
+        )
+
+    console = running.begin(values)
+    values |= {"inputs": [values["input_"]], "still_frames": frames}
+    requests = running.requests_for(values, partial(process_for, Simulation))
+    if truth := values["truth"]:
+        if "-" in (truth, values["input_"]):
+            raise SettingsError("--truth reads the input again, so neither can be a pipe")
+        lossless = WriteOptions(codec="ffv1" if truth.lower().endswith((".mkv", ".avi")) else None)
+        requests.append(
+            replace(
+                requests[0],
+                output=truth,
+                process_for=partial(process_for, SimulatedTruth),
+                write=lossless,
+            )
+        )
+    running.run_requests(requests, values, console)

@@ -1,0 +1,57 @@
+"""`dynsr still`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dynsr_cli.cli import options
+from dynsr_cli.settings import Settings
+
+
+@click.command(cls=options.SectionedCommand)
+@options.one_input
+@options.output("A PNG or TIFF file.")
+@click.option(
+    "--frame",
+    type=click.IntRange(0),
+    metavar="N",
+    help="The frame to picture, from 0.  [default: the middle]",
+)
+@click.option("--whole-scene", is_flag=True, help="Widen the picture to all that a pan saw.")
+@options.fusion
+@options.confidence
+@options.overwrite
+@options.reading
+@options.depth
+@options.messages
+@options.threads
+@options.method_parameters
+def still(**values: Any) -> None:
+    """Fuse a clip into the best single picture of one frame.
+
+    With --roi, that region of the frame is followed through the clip. Every frame is registered
+    directly to the picture under a perspective model; --motion flow adds local motion, as for
+    air turbulence. With --method, that filter is run towards the frame from both sides instead.
+    """
+    settings = options.picked(Settings, values)
+    from dynsr_cli.cli import running
+    from dynsr_cli.jobs.report import write_report
+    from dynsr_cli.jobs.request import Selection
+    from dynsr_cli.jobs.still import StillRequest, make_still
+    from dynsr_cli.media.description import ReadOptions
+
+    console, source, output = running.begin(values), Path(values["input_"]), values["output"]
+    running.check_report(
+        values, [source], [("the picture", output), ("--confidence", values["confidence"])]
+    )
+    parts = {
+        "read": options.picked(ReadOptions, values),
+        "selection": options.picked(Selection, values),
+    }
+    request = options.picked(StillRequest, values | parts | {"input": source, "settings": settings})
+    details = make_still(request, console)
+    console.summarise(output, details)
+    if values["report"]:
+        job = {"input": str(source), "output": output, "status": "done", "error": None, **details}
+        write_report(Path(values["report"]), [job])

@@ -1,0 +1,74 @@
+"""Parsers for the values that options take."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import click
+
+_DECIMAL = r"(?:[0-9]{1,9}(?:\.[0-9]{0,9})?|\.[0-9]{1,9})"
+RATE_RANGE = (Fraction(1, 1000), 1000)
+
+
+def parse_time(text: str) -> Fraction:
+    """Seconds, as `90.5`, `1:30.5` or `0:01:30.5`."""
+    if not re.fullmatch(rf"(?:[0-9]{{1,9}}:){{0,2}}{_DECIMAL}", text.strip()):
+        raise ValueError("give seconds, MM:SS or HH:MM:SS")
+    parts = [Fraction(part) for part in reversed(text.split(":"))]
+    if any(part >= 60 for part in parts[:-1]):
+        raise ValueError("minutes and seconds must be under 60")
+    return sum((part * 60**place for place, part in enumerate(parts)), Fraction())
+
+
+def parse_rate(text: str) -> Fraction:
+    """Frames a second, as `25`, `29.97` or `30000/1001`."""
+    if not re.fullmatch(rf"{_DECIMAL}|[0-9]{{1,9}}/[1-9][0-9]{{0,8}}", text.strip()):
+        raise ValueError("give a number, or a ratio such as 30000/1001")
+    rate = Fraction(text)
+    if not RATE_RANGE[0] <= rate <= RATE_RANGE[1]:
+        raise ValueError("it must be from 0.001 to 1000")
+    ntsc = Fraction(round(rate * Fraction(1001, 1000)) * 1000, 1001)
+    return ntsc if rate > 20 and abs(rate - ntsc) < 0.005 else rate.limit_denominator(1001)
+
+
+def parse_box(text: str) -> tuple[int, int, int, int]:
+    if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9}){3}", re.sub(r" *, *", ",", text.strip())):
+        raise ValueError("give four whole numbers, X,Y,W,H")
+    left, top, width, height = map(int, text.split(","))
+    if not width or not height:
+        raise ValueError("the width and height must be at least 1")
+    return left, top, width, height
+
+
+def parse_pair(text: str) -> tuple[float, float]:
+    if not re.fullmatch(rf"-?{_DECIMAL} *, *-?{_DECIMAL}", text.strip()):
+        raise ValueError("give two numbers, X,Y")
+    x, y = map(float, text.split(","))
+    return x, y
+
+
+def parse_noise(text: str) -> float | None:
+    if text.lower() == "auto":
+        return None
+    if not re.fullmatch(_DECIMAL, text.strip()) or float(text) > 255:
+        raise ValueError("give auto, or a standard deviation from 0 to 255")
+    return float(text)
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(f"{value!r}: {error}", param, ctx)
+
+
+TIME = Parsed("TIME", parse_time)
+RATE = Parsed("RATE", parse_rate)
+BOX = Parsed("X,Y,W,H", parse_box)
+PAIR = Parsed("X,Y", parse_pair)
+NOISE = Parsed("auto|SIGMA", parse_noise)

@@ -1,0 +1,1 @@
+"""File-to-file work: plan, segments, resume, batch, workers and report."""

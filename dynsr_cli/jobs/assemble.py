@@ -1,0 +1,57 @@
+"""From finished segments to the output."""
+
+import os
+import shutil
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from dynsr_cli.jobs.confidence import mean_picture
+from dynsr_cli.jobs.outputs import publish_file, publish_frames, write_atomically
+from dynsr_cli.jobs.work_folder import WorkFolder
+from dynsr_cli.media.arrays import array_from_picture
+from dynsr_cli.media.companions import Companions
+from dynsr_cli.media.images import encoded, read_image
+from dynsr_cli.media.join import Timeline, join
+from dynsr_cli.media.mux import Window, mux
+from dynsr_cli.media.target import Target
+
+
+def assemble(
+    parts: list[Path], target: Target, seconds: list[Fraction], time_base: Fraction,
+    companions: Companions, window: Window, work: WorkFolder,
+) -> None:  # fmt: skip
+    """`seconds` holds each frame's time on the input's clock, and then the end."""
+    finished = work.scratch("finished")
+    if target.kind == "video":
+        timeline = Timeline.fitted([time - window.origin for time in seconds], time_base, target)
+        join(parts, timeline, target, companions.video_tags, work.scratch("joined"))
+        mux(work.scratch("joined"), timeline.time_base, target, companions, window, finished)
+        _publish(finished, target.path)
+    elif target.kind == "frames":
+        finished.mkdir()
+        for frame in (frame for part in parts for frame in part.iterdir()):
+            _link(frame, finished / frame.name)  # the segment stays whole until the job is done
+        publish_frames(finished, target.path)
+    elif target.kind == "image":
+        if parts[0].is_dir():
+            image = read_image(next(parts[0].iterdir()))
+        else:
+            image = array_from_picture(mean_picture(map(np.load, parts), len(seconds) - 1))
+        write_atomically(target.path, encoded(image, target.path.suffix))
+    work.drop_scratch()
+
+
+def _publish(finished: Path, path: Path) -> None:
+    if finished.stat().st_dev == path.absolute().parent.stat().st_dev:
+        publish_file(finished, path)
+    else:  # a confidence video on another disk than the work folder
+        write_atomically(path, finished.read_bytes())
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # FAT and some network shares have no hard links
+        shutil.copyfile(source, target)

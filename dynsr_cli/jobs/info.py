@@ -1,0 +1,82 @@
+"""`dynsr info`: what was detected, and what `run` would do with it."""
+
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from dynsr_cli.analysis.subpixel import subpixel_share
+from dynsr_cli.errors import DynsrError, SettingsError
+from dynsr_cli.jobs.plan import survey
+from dynsr_cli.jobs.processes import upscaling
+from dynsr_cli.jobs.request import SEGMENT_FRAMES, Selection
+from dynsr_cli.jobs.scenes import SceneLog
+from dynsr_cli.media.companions import list_streams, plan_companions
+from dynsr_cli.media.description import ReadOptions
+from dynsr_cli.media.limits import check_size
+from dynsr_cli.media.sources import open_source
+from dynsr_cli.media.target import WriteOptions, plan_target
+from dynsr_cli.pipeline.observe import observe
+from dynsr_cli.pipeline.upscaling import facts_of
+from dynsr_cli.settings import Settings
+
+SAMPLE_FRAMES = 17
+MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
+TRANSFERS = {16: "pq", 18: "hlg"}
+
+
+def describe(
+    path: Path, settings: Settings, read: ReadOptions, selection: Selection
+) -> dict[str, Any]:
+    source = open_source(path, read)
+    if source.description.kind == "y4m":
+        raise SettingsError("`info` reads its input twice, so it cannot be a pipe")
+    about, selected = source.description, selection.described(source)
+    process = upscaling(settings, False)(selected)
+    plan = survey(source, selection, SEGMENT_FRAMES, (0, 0))
+    result = replace(process.output(selected), alpha=plan.transparent)
+    target = plan_target("out.mp4", result, WriteOptions())
+    warnings = [*plan.warnings, *about.warnings, *target.warnings]
+    warnings += plan_companions(source, target, False, None).warnings
+    warnings += ["cannot keep the alpha channel in MP4"] * plan.transparent
+    try:
+        check_size(result.width, result.height, "the output")
+    except DynsrError as error:
+        warnings.append(str(error))
+    scenes = SceneLog()
+    pictures = (timed.picture for _, timed in islice(selection.frames(source), SAMPLE_FRAMES))
+    for number, seen in enumerate(observe(pictures, process.recipe)):
+        frame = seen.frame
+        moving = subpixel_share(frame.luma, seen.link.flow, frame.noise) if seen.link else None
+        scenes.add(number, facts_of(seen, moving))
+    longest = max(scenes.summary(), key=lambda scene: scene["frames"])
+    return {
+        "input": str(path),
+        "kind": about.kind,
+        "codec": about.codec,
+        "width": about.width,
+        "height": about.height,
+        "frames": len(plan.times) - 1,
+        "duration": round(float((plan.times[-1] - plan.times[0]) * about.time_base), 3),
+        "fps": round(float(about.rate), 3),
+        "depth": about.depth,
+        "colour": {
+            "model": about.model,
+            "matrix": MATRICES[about.colour.matrix] if about.model == "yuv" else None,
+            "range": "full" if about.colour.full_range else "limited",
+            "hdr": TRANSFERS.get(about.colour.transfer),
+            "chroma_step": list(about.grid.step[::-1]) if about.model == "yuv" else None,
+        },
+        "alpha": plan.transparent,
+        "bayer": selected.bayer,
+        "pixel_aspect": f"{about.pixel_aspect.numerator}:{about.pixel_aspect.denominator}",
+        "rotation": about.rotation,
+        "mirrored": about.mirrored,
+        "interlaced": about.interlaced,
+        "streams": list_streams(source),
+        "estimates": {name: longest[name] for name in ("psf", "noise", "compression")}
+        | {"subpixel_motion": scenes.had_motion()},
+        "run": process.recipe.choices()
+        | {"width": target.width, "height": target.height, "pixel_format": target.pixel_format},
+        "warnings": warnings,
+    }

@@ -1,0 +1,251 @@
+"""One input to one output: check everything, plan, gather the segments, and assemble."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from dynsr_cli.errors import SettingsError
+from dynsr_cli.jobs.assemble import assemble
+from dynsr_cli.jobs.confidence import confidence_target
+from dynsr_cli.jobs.outputs import check_output
+from dynsr_cli.jobs.plan import Plan, Segment, survey
+from dynsr_cli.jobs.request import Listener, Request
+from dynsr_cli.jobs.scenes import SceneLog
+from dynsr_cli.jobs.segment import Task, run_stream
+from dynsr_cli.jobs.work_folder import WorkFolder, identity
+from dynsr_cli.media.companions import Companions, plan_companions
+from dynsr_cli.media.description import Bookmark
+from dynsr_cli.media.limits import check_size
+from dynsr_cli.media.mux import Window
+from dynsr_cli.media.sources import open_source
+from dynsr_cli.media.target import Target, plan_target
+from dynsr_cli.media.writers import check_encoder
+from dynsr_cli.picture import Picture
+
+
+class Job:
+    def __init__(self, request: Request, listener: Listener) -> None:
+        """Raises if the job cannot be done; nothing has been written by then."""
+        self.request, self._listener, self._began = request, listener, time.monotonic()
+        self.source = request.source or open_source(request.input, request.read)
+        self._about = request.selection.described(self.source)
+        self._process = request.process_for(self._about)
+        self._result = self._process.output(self._about)
+        check_size(
+            self._result.width,
+            self._result.height,
+            "the output",
+            "; use a smaller --scale, or --roi",
+        )
+        self._target = plan_target(request.output, self._result, request.write)
+        self._confidence = (
+            confidence_target(request.confidence, self._result) if request.confidence else None
+        )
+        for target in filter(None, (self._target, self._confidence)):
+            self._check(target)
+        # Pipes, and sources that were handed in, can only be gone through once.
+        self._streamed = (
+            self._target.kind == "pipe" or self._about.kind == "y4m" or bool(request.source)
+        )
+        self._work: WorkFolder | None = None
+        self._owns_work = False
+        self._records: dict[int, dict[str, Any]] = {}
+        self._warnings: list[str] = []
+
+    def begin(self) -> list[Segment]:
+        """Take the work folder, plan, and give all warnings. Returns what is left to do."""
+        request, key, plan = self.request, None, None
+        home = self._confidence if self._target.kind == "pipe" else self._target
+        if home:
+            self._work = WorkFolder(home.path)
+        if self._work:
+            key = None if self._streamed else self._key()
+            plan = self._work.saved_plan(key)
+            self._owns_work = True
+        if self._work and key and not plan:
+            plan = survey(
+                self.source, request.selection, request.segment_frames, self._process.context
+            )
+            self._work.save_plan(key, plan)
+        self._settle(plan, key["input"] if key else "")
+        if not (plan and self._work):
+            self._listener.expect(None, 0)
+            self._stream()
+            return []
+        self._plan = plan
+        self._records = {
+            s.number: record for s in plan.segments if (record := self._work.record(s.number))
+        }
+        done = sum(record["frames"] for record in self._records.values())
+        if done:
+            self._listener.note(
+                f"resuming {request.output}: {done} of {len(plan.times) - 1} frames are done"
+            )
+        self._listener.expect(len(plan.times) - 1, done)
+        return [segment for segment in plan.segments if segment.number not in self._records]
+
+    def bookmark(self, segment: Segment) -> Bookmark:
+        plan = self._plan
+        return Bookmark(
+            plan.skipped + segment.read_from,
+            plan.times[segment.read_from] if plan.seekable else None,
+        )
+
+    def accept(self, segment: Segment, record: dict[str, Any]) -> None:
+        assert self._work
+        self._work.save_record(segment.number, record)
+        self._records[segment.number] = record
+        self._listener.detail(
+            f"{self.request.output}: frames {segment.start} to {segment.stop - 1} are done"
+        )
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self._records) == len(self._plan.segments)
+
+    def finish(self) -> dict[str, Any]:
+        """Write the outputs, remove the work folder, and return the job's part of the report."""
+        records = [self._records[number] for number in sorted(self._records)]
+        base = self._about.time_base
+        seconds = [tick * base for tick in self._plan.times]
+        outputs = (
+            ("confidence", self._confidence, Companions()),
+            ("picture", self._target, self._companions),
+        )
+        for role, target, companions in outputs:
+            if target and target.kind != "pipe" and self._work:
+                self._check(target, encoder=False)  # hours may have passed
+                parts = [self._work.path / record[role] for record in records]
+                assemble(
+                    parts,
+                    target,
+                    seconds,
+                    base,
+                    companions,
+                    self._window(target, seconds),
+                    self._work,
+                )
+        if self._work:
+            self._work.close(keep=False)
+            self._work = None
+        scenes = SceneLog()
+        for record in records:
+            scenes.extend(record["scenes"])
+        choices = self._process.choices()
+        return {
+            "frames": len(seconds) - 1,
+            "width": self._target.width,
+            "height": self._target.height,
+            "settings": choices,
+            "scenes": scenes.summary(),
+            **({"subpixel_motion": scenes.had_motion()} if "method" in choices else {}),
+            "warnings": self._warnings,
+            "seconds": round(time.monotonic() - self._began, 2),
+        }
+
+    def abandon(self) -> None:
+        """Keep finished segments for the next run; with none, leave nothing behind."""
+        work, self._work = self._work, None
+        if work is None:
+            return
+        keep = not self._owns_work or work.has_progress()
+        if keep and self._owns_work:
+            work.drop_scratch()
+            self._listener.note(
+                f"finished segments are kept in {work.path}; the same command goes on from there"
+            )
+        work.close(keep)
+
+    def _check(self, target: Target, encoder: bool = True) -> None:
+        if target.kind != "pipe":
+            inputs = [self.request.input, *self.source.files()]
+            check_output(target.path, target.kind == "frames", inputs, self.request.overwrite)
+        if target.kind == "video" and encoder:
+            check_encoder(target)
+
+    def _key(self) -> dict[str, Any]:
+        """Everything that decides what a segment holds."""
+        request = self.request
+        options = asdict(request.read) | asdict(request.selection) | asdict(request.write)
+        options = {name: str(value) for name, value in options.items() if value is not None}
+        confidence = self._confidence and (self._confidence.path.suffix or "frames")
+        return {
+            "input": identity(self.source.files()),
+            **self._process.choices(),
+            **options,
+            "confidence": confidence,
+        }
+
+    def _settle(self, plan: Plan | None, input_identity: str) -> None:
+        """Make the choices that need to know the whole input."""
+        request, transparent = self.request, plan.transparent if plan else self._about.alpha
+        if plan and self._target.kind == "image" and len(plan.times) > 2:
+            raise SettingsError(
+                f"{request.output} holds one picture, but {request.input} has {len(plan.times) - 1} frames; `dynsr still` fuses a clip into one"
+            )
+        if not transparent:
+            self._target = plan_target(
+                request.output, replace(self._result, alpha=False), request.write
+            )
+        if plan:
+            self.source.clock_restarted = plan.clock_restarted
+        trimmed = bool(request.selection.start or request.selection.end)
+        scratch = self._work.scratch("trial") if self._work else None
+        self._companions = plan_companions(self.source, self._target, trimmed, scratch)
+        losses = [*self._about.warnings, *self._target.warnings, *self._companions.warnings]
+        if transparent and not self._target.alpha:
+            losses.append("cannot keep the alpha channel, so the picture is flattened over black")
+        self._warn([f"{request.input} {text}" for text in (plan.warnings if plan else [])])
+        self._warn([f"{request.output}: {text}" for text in losses])
+        folder = self._work.path if self._work else Path()
+        self.task = Task(
+            request.input.absolute(), input_identity, request.read, request.selection, self._process,
+            self._target, self._confidence, folder,
+        )  # fmt: skip
+
+    def _stream(self) -> None:
+        times: list[int] = []
+
+        def pictures() -> Iterator[Picture]:
+            for _, timed in self.request.selection.frames(self.source):
+                if times and self._target.kind == "image":
+                    raise SettingsError(
+                        f"{self.request.output} holds one picture, but there are more frames"
+                    )
+                times[-1:] = [timed.time, timed.time + timed.duration]
+                yield timed.picture
+
+        self._records[0] = run_stream(self.task, pictures(), self._listener.advance)
+        count = len(times) - 1
+        self._plan = Plan(
+            0,
+            times,
+            [Segment(0, 0, count, 0, count)],
+            False,
+            self.source.clock_restarted,
+            False,
+            [],
+        )
+        self._warn([f"{self.request.input} {text}" for text in self.source.warnings])
+
+    def _window(self, target: Target, seconds: list[Fraction]) -> Window:
+        about, selection = self._about, self.request.selection
+        origin = about.clock_start if about.arbitrary_clock else Fraction(0)
+        if selection.start:
+            origin = about.clock_start + selection.start
+        origin = min(origin, seconds[0])
+        from_zero = bool(target.container and target.container.starts_at_zero)
+        if from_zero:
+            origin = seconds[0]
+        length = None if selection.end is None else about.clock_start + selection.end - origin
+        return Window(
+            origin, bool(selection.start) or from_zero, length, self._plan.clock_restarted
+        )
+
+    def _warn(self, messages: list[str]) -> None:
+        self._warnings += messages
+        for message in messages:
+            self._listener.warn(message)

@@ -1,0 +1,102 @@
+"""One input, one output, and everything that was asked about them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+
+from dynsr_cli.errors import DynsrError, SettingsError
+from dynsr_cli.media.arrays import as_mosaic
+from dynsr_cli.media.description import Bookmark, Description, ReadOptions, Source, TimedPicture
+from dynsr_cli.media.target import WriteOptions
+from dynsr_cli.picture import ChromaGrid, Picture
+from dynsr_cli.pipeline.process import Process
+
+SEGMENT_FRAMES = 300
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which frames of an input, and which part of each. Times are seconds from its start."""
+
+    start: Fraction | None = None
+    end: Fraction | None = None
+    roi: tuple[int, int, int, int] | None = None
+    bayer: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.end is not None and self.end <= (self.start or 0):
+            raise SettingsError("--end must be later than --start")
+
+    def described(self, source: Source) -> Description:
+        about = source.description
+        if bayer := self.bayer or about.bayer:
+            if min(self.roi[2:] if self.roi else (about.width, about.height)) < 2:
+                raise DynsrError(f"{source.path} is too small to be a Bayer mosaic")
+            colour = replace(about.colour, full_range=True)
+            about = replace(about, bayer=bayer, model="grey", colour=colour, grid=ChromaGrid())
+        if self.roi is None:
+            return about
+        left, top, width, height = self.roi
+        if left + width > about.width or top + height > about.height:
+            raise SettingsError(
+                f"--roi {left},{top},{width},{height} is not inside {source.path}, which is {about.width}x{about.height}"
+            )
+        return replace(about, width=width, height=height)
+
+    def prepared(self, picture: Picture, source: Description) -> Picture:
+        if bayer := self.bayer or source.bayer:
+            picture = as_mosaic(picture, bayer, source.colour)
+        return picture.cropped(*self.roi) if self.roi else picture
+
+    def frames(self, source: Source, luma_only: bool = False) -> Iterator[tuple[int, TimedPicture]]:
+        """The chosen frames, each with its number in the input. It is an error if there are none."""
+        about, found, seconds = source.description, False, Fraction()
+        # A time typed to the millisecond still names the frame that it was read from.
+        slack = Fraction(1, 2000)
+        for number, timed in enumerate(source.frames(Bookmark(), luma_only)):
+            seconds = timed.time * about.time_base - about.clock_start + slack
+            if self.end is not None and seconds >= self.end:
+                break
+            if not self.start or seconds >= self.start:
+                found = True
+                yield number, replace(timed, picture=self.prepared(timed.picture, about))
+        if not found:
+            raise DynsrError(
+                f"{source.path} has no frames between --start and --end (it reaches {float(seconds):.2f} s)"
+            )
+
+
+@dataclass(frozen=True)
+class Request:
+    input: Path
+    output: str  # as typed, since a trailing slash has a meaning
+    process_for: Callable[[Description], Process]
+    read: ReadOptions = field(default_factory=ReadOptions)
+    selection: Selection = field(default_factory=Selection)
+    write: WriteOptions = field(default_factory=WriteOptions)
+    confidence: str | None = None
+    overwrite: bool = False
+    skip_existing: bool = False
+    segment_frames: int = SEGMENT_FRAMES
+    in_batch: bool = False  # its folder is ours to make
+    source: Source | None = None  # in place of opening `input`; such a job cannot be resumed
+
+
+class Listener:
+    """Hears how a job is going. This one ignores everything."""
+
+    def warn(self, message: str) -> None:
+        """Something that the user would not expect."""
+
+    def note(self, message: str) -> None:
+        """Something that is good to know."""
+
+    def detail(self, message: str) -> None:
+        """Something that only the curious need."""
+
+    def expect(self, frames: int | None, done: int) -> None:
+        """A job begins, with `done` of its frames left from an earlier run."""
+
+    def advance(self, frames: int) -> None:
+        """More frames are finished."""

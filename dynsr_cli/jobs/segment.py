@@ -1,0 +1,164 @@
+"""Doing one segment: decode, process and encode, each on its own thread."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynsr_cli.errors import DynsrError
+from dynsr_cli.imaging.filters import resized
+from dynsr_cli.imaging.kernels import use_threads
+from dynsr_cli.jobs.confidence import confidence_picture
+from dynsr_cli.jobs.outputs import flush
+from dynsr_cli.jobs.plan import Segment
+from dynsr_cli.jobs.request import Selection
+from dynsr_cli.jobs.scenes import SceneLog
+from dynsr_cli.jobs.work_folder import checksum
+from dynsr_cli.media.description import Bookmark, ReadOptions, Source
+from dynsr_cli.media.join import count_frames
+from dynsr_cli.media.sources import open_source
+from dynsr_cli.media.target import Target
+from dynsr_cli.media.writers import open_writer
+from dynsr_cli.picture import NEUTRAL_CHROMA, Picture
+from dynsr_cli.pipeline.process import Process, Processed
+
+WAITING_FRAMES = 3  # finished, and queued for the encoder
+
+
+@dataclass(frozen=True)
+class Task:
+    """What every segment of a job shares. It can be sent to another process or machine."""
+
+    input: Path
+    identity: str
+    read: ReadOptions
+    selection: Selection
+    process: Process
+    target: Target
+    confidence: Target | None
+    folder: Path
+
+
+def run_remotely(
+    task: Task, segment: Segment, bookmark: Bookmark, threads: int | None
+) -> dict[str, Any]:
+    if threads:
+        use_threads(threads)
+    if not task.folder.is_dir():
+        raise DynsrError(
+            f"a worker cannot see {task.folder}; all machines must share it under that path"
+        )
+    return run_segment(
+        task, _source(task.input, task.read, task.identity), segment, bookmark, lambda _: None
+    )
+
+
+def run_segment(
+    task: Task, source: Source, segment: Segment, bookmark: Bookmark, advance: Callable[[int], None]
+) -> dict[str, Any]:
+    frames = islice(source.frames(bookmark), segment.read_to - segment.read_from)
+    pictures = (task.selection.prepared(timed.picture, source.description) for timed in frames)
+    with closing(_processed(task, pictures, bookmark.index)) as results:
+        wanted = islice(
+            results, segment.start - segment.read_from, segment.stop - segment.read_from
+        )
+        record = write_segment(task, wanted, segment.number, segment.start, advance)
+    if record["frames"] != segment.stop - segment.start:
+        raise DynsrError(f"{task.input} gave fewer frames than it did before; was it changed?")
+    return record
+
+
+def run_stream(
+    task: Task, pictures: Iterable[Picture], advance: Callable[[int], None]
+) -> dict[str, Any]:
+    """A whole job as one segment, for an input or an output that can only be gone through once."""
+    with closing(_processed(task, pictures, 0)) as results:
+        return write_segment(task, results, 0, 0, advance)
+
+
+def write_segment(
+    task: Task,
+    results: Iterable[Processed],
+    number: int,
+    first: int,
+    advance: Callable[[int], None],
+) -> dict[str, Any]:
+    """Returns the segment's record. Names are unique, so a worker given up for lost does no harm."""
+    stem = f"segment-{number:05d}-{secrets.token_hex(4)}"
+    paths = {
+        "picture": task.folder / f"{stem}.picture",
+        "confidence": task.folder / f"{stem}.confidence",
+    }
+    scenes, count, confidence_sum = SceneLog(), 0, None
+    with ExitStack() as stack:
+        writers = {
+            "picture": stack.enter_context(open_writer(task.target, paths["picture"], first))
+        }
+        if task.confidence and task.confidence.kind != "image":
+            writers["confidence"] = stack.enter_context(
+                open_writer(task.confidence, paths["confidence"], first)
+            )
+        encoder = stack.enter_context(ThreadPoolExecutor(1, "dynsr-encode"))
+        queued: deque[Future[None]] = deque()
+        for result in results:
+            queued.append(encoder.submit(writers["picture"].write, result.picture))
+            if task.confidence and result.evidence is not None:
+                shades = confidence_picture(result.evidence, result.picture.luma.shape)
+                if "confidence" in writers:
+                    queued.append(encoder.submit(writers["confidence"].write, shades))
+                else:
+                    confidence_sum = shades.luma + (0 if confidence_sum is None else confidence_sum)
+            while len(queued) > WAITING_FRAMES:
+                queued.popleft().result()
+            scenes.add(first + count, result.facts)
+            count += 1
+            advance(1)
+        for write in queued:
+            write.result()
+        for writer in writers.values():
+            writer.finish()
+    if confidence_sum is not None:
+        with paths["confidence"].open("wb") as file:
+            np.save(file, confidence_sum)
+    if task.target.kind == "video" and count_frames(paths["picture"]) != count:
+        raise DynsrError(f"the encoder lost frames of {task.target.path}")
+    written = {role: path for role, path in paths.items() if path.exists()}
+    for path in written.values():
+        if path.is_file():
+            flush(path)
+    files = {path.name: checksum(path) for path in written.values()}
+    names = {role: path.name for role, path in written.items()}
+    return {"frames": count, "files": files, "scenes": scenes.to_json(), **names}
+
+
+def _processed(
+    task: Task, pictures: Iterable[Picture], first: int
+) -> Generator[Processed, None, None]:
+    if not task.target.alpha:
+        black = 0 if task.target.colour.full_range else 16
+        pictures = (flattened(picture, black) for picture in pictures)
+    yield from task.process(pictures, first)
+
+
+def flattened(picture: Picture, black: float) -> Picture:
+    """Laid over black."""
+    if picture.alpha is None:
+        return picture
+    cover, chroma = picture.alpha / np.float32(255), picture.chroma
+    if chroma is not None:
+        chroma = NEUTRAL_CHROMA + (chroma - NEUTRAL_CHROMA) * resized(cover, chroma.shape[1:])
+    return replace(picture, luma=black + (picture.luma - black) * cover, chroma=chroma, alpha=None)
+
+
+@lru_cache(maxsize=4)
+def _source(path: Path, options: ReadOptions, _identity: str) -> Source:
+    """Opening a folder reads every frame's header, so a worker does it once a job."""
+    return open_source(path, options)

@@ -1,0 +1,147 @@
+"""The folder beside an output in which a job keeps its plan and its finished segments."""
+
+import hashlib
+import json
+import os
+import shutil
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from dynsr_cli.errors import DynsrError
+from dynsr_cli.jobs.outputs import write_atomically
+from dynsr_cli.jobs.plan import Plan
+
+FORMAT_VERSION = 1
+SUFFIX = ".dynsr-work"
+_LONGEST_NAME = 255  # bytes
+_PLAN, _LOCK = "plan.json", "lock"
+_OUR_PREFIXES = ("segment-", "scratch-", ".dynsr-")
+
+
+class WorkFolder:
+    """The plan says what is to be done; one record a segment says what has been."""
+
+    def __init__(self, output: Path) -> None:
+        output = Path(os.path.abspath(output))
+        name = output.name + SUFFIX
+        if len(os.fsencode(name)) > _LONGEST_NAME:
+            name = hashlib.sha256(os.fsencode(name)).hexdigest()[:32] + SUFFIX
+        self.path = output.with_name(name)
+        if self.path.exists() and not (self.path.is_dir() and self._could_be_ours()):
+            raise DynsrError(f"{self.path} is in the way, and is not a dynsr work folder; move it")
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(self.path / _LOCK, timeout=0, thread_local=False)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise DynsrError(
+                f"another run is already writing {output} (it holds {self.path})"
+            ) from None
+
+    def scratch(self, name: str) -> Path:
+        return self.path / f"scratch-{name}"
+
+    def saved_plan(self, key: dict[str, Any] | None) -> Plan | None:
+        """An earlier run's plan, if it got any work done. One for a different job is an error."""
+        if not (self.path / _PLAN).exists():
+            self._delete(_OUR_PREFIXES)
+            return None
+        way_out = f"run the earlier command to finish it, or delete {self.path} to start again"
+        try:
+            saved = json.loads((self.path / _PLAN).read_bytes())
+            if saved["version"] > FORMAT_VERSION:
+                raise DynsrError(f"{self.path} was written by a newer dynsr; upgrade, or delete it")
+            plan, old = Plan.from_json(saved["plan"]), dict(saved["key"])
+        except (ValueError, KeyError, TypeError):
+            raise DynsrError(
+                f"{self.path / _PLAN} is unreadable; delete {self.path} to start again"
+            ) from None
+        if not self.has_progress():
+            self._delete((*_OUR_PREFIXES, _PLAN))
+            return None
+        new = json.loads(json.dumps(key or {}))
+        if old["input"] != new.get("input"):
+            raise DynsrError(
+                f"unfinished work for this output came from a different input; {way_out}"
+            )
+        if changed := [name for name in old | new if old.get(name) != new.get(name)]:
+            differences = ", ".join(
+                f"{name} was {old.get(name)}, is {new.get(name)}" for name in changed
+            )
+            raise DynsrError(
+                f"unfinished work for this output used other settings ({differences}); {way_out}"
+            )
+        self._delete(("scratch-", ".dynsr-"))
+        return plan
+
+    def save_plan(self, key: dict[str, Any], plan: Plan) -> None:
+        saved = {"version": FORMAT_VERSION, "key": key, "plan": plan.to_json()}
+        write_atomically(self.path / _PLAN, json.dumps(saved).encode())
+
+    def record(self, number: int) -> dict[str, Any] | None:
+        """A finished segment's record, if its files are still as they were written."""
+        try:
+            record = json.loads(self._record_path(number).read_bytes())
+            if all(checksum(self.path / name) == sum_ for name, sum_ in record["files"].items()):
+                return dict(record)
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        return None
+
+    def save_record(self, number: int, record: dict[str, Any]) -> None:
+        content = json.dumps({"version": FORMAT_VERSION, **record})
+        write_atomically(self._record_path(number), content.encode())
+
+    def has_progress(self) -> bool:
+        return (self.path / _PLAN).exists() and any(self.path.glob("segment-*.json"))
+
+    def close(self, keep: bool) -> None:
+        """Let go of the folder, and unless `keep`, remove what we put there."""
+        if keep:
+            self._lock.release()
+            return
+        self._delete((*_OUR_PREFIXES, _PLAN))
+        self._lock.release()
+        with suppress(OSError):
+            (self.path / _LOCK).unlink(missing_ok=True)
+            self.path.rmdir()
+
+    def drop_scratch(self) -> None:
+        self._delete(("scratch-",))
+
+    def _could_be_ours(self) -> bool:
+        names = {entry.name for entry in self.path.iterdir()}
+        return _PLAN in names or all(name.startswith((*_OUR_PREFIXES, _LOCK)) for name in names)
+
+    def _record_path(self, number: int) -> Path:
+        return self.path / f"segment-{number:05d}.json"
+
+    def _delete(self, prefixes: tuple[str, ...]) -> None:
+        for entry in list(self.path.iterdir()) if self.path.is_dir() else ():
+            if entry.name.startswith(prefixes) and entry.is_dir():
+                shutil.rmtree(entry, ignore_errors=True)
+            elif entry.name.startswith(prefixes):
+                entry.unlink(missing_ok=True)
+
+
+def checksum(path: Path) -> int:
+    """Of a file, or of the files in a folder."""
+    total = 0
+    for part in sorted(path.iterdir()) if path.is_dir() else [path]:
+        with part.open("rb") as file:
+            while block := file.read(1 << 20):
+                total = zlib.crc32(block, total)
+    return total
+
+
+def identity(files: list[Path]) -> str:
+    """By content alone, so that an input may be moved but not changed."""
+    digest = hashlib.sha256()
+    for path in files:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
