@@ -1,0 +1,1 @@
+"""Trains the `learned` method on generated scenes. See docs/learned.md."""

@@ -1,0 +1,135 @@
+"""Dead-leaves canvases: random shapes piled up, at every size, with textures and strokes."""
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from dynsr_cli.imaging.buffers import Plane, as_plane
+
+SIDE = 640  # canvas pixels, which are about half an output pixel each
+GLYPHS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789&%#@?()/+="
+
+
+def log_uniform(random: Generator, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def fractal_noise(random: Generator, side: int, slope: float) -> Plane:
+    """Unit-variance noise whose amplitude falls as frequency to the power `-slope`."""
+    total = np.zeros((2, 2), np.float32)
+    for octave in range(int(np.log2(side)) - 1, -1, -1):
+        size = side >> octave
+        total = as_plane(cv2.resize(total, (size, size), interpolation=cv2.INTER_CUBIC))
+        total += random.standard_normal((size, size), np.float32) * 2 ** (octave * (slope - 1))
+    return as_plane((total - total.mean()) / total.std())
+
+
+def canvas(random: Generator) -> Plane:
+    textures = [_texture(random) for _ in range(3)]
+    picture = 128 + 30 * fractal_noise(random, SIDE, 2.0)
+    smallest = log_uniform(random, 4, 40)
+    count = int(min(1500, random.uniform(0.2, 1.2) * 25_000 / smallest**1.4)) + 10
+    radii = smallest / random.uniform((smallest / 250) ** 1.5, 1, count) ** (1 / 1.5)
+    if random.random() < 0.7:  # large shapes at the back, so that the small ones stay visible
+        radii = radii[np.argsort(-radii * random.lognormal(0, 0.7, count))]
+    kinds = random.choice(5, count, p=random.dirichlet([0.8, 0.8, 0.6, 0.6, 0.35]))
+    heading = random.uniform(0, 180) if random.random() < 0.25 else 0.0
+    disorder = 180.0 if random.random() < 0.5 else 2.0
+    tones = random.uniform(20, 65)
+    for radius, kind in zip(radii, kinds, strict=True):
+        angle = heading + random.uniform(0, disorder) + 90 * random.integers(2)
+        mask = _shape(random, int(kind), float(radius), angle)
+        _paint(random, picture, mask, textures, tones)
+    if random.random() < 0.5:
+        picture += random.uniform(1, 10) * textures[0]
+    if random.random() < 0.3:  # patches out of focus
+        focus = np.clip(2 * fractal_noise(random, SIDE, 2.5), 0, 1)
+        picture += focus * (cv2.GaussianBlur(picture, (0, 0), random.uniform(1.5, 6)) - picture)
+    return as_plane(picture)
+
+
+def silhouette(random: Generator) -> Plane:
+    """The opacity of a foreground layer: blobs, or a scatter of shapes."""
+    if random.random() < 0.5:
+        blobs = fractal_noise(random, SIDE, random.uniform(1.7, 2.6))
+        return as_plane(np.clip((blobs - random.uniform(0.2, 1)) * 60, 0, 1))
+    opacity = np.zeros((SIDE, SIDE), np.float32)
+    for _ in range(random.integers(8, 40)):
+        radius, angle = log_uniform(random, 20, 110), random.uniform(0, 180)
+        mask = _shape(random, int(random.integers(4)), radius, angle)
+        top, left = random.integers(0, SIDE - len(mask), 2)
+        window = opacity[top : top + len(mask), left : left + len(mask)]
+        np.maximum(window, mask, out=window)
+    return opacity
+
+
+def _texture(random: Generator) -> Plane:
+    """Fractal grain, drawn-out fibres, mottling, or a slightly uneven grating or lattice."""
+    kind = random.integers(6)
+    noise = fractal_noise(random, SIDE, random.uniform(0.6, 1.6))
+    if kind == 1:
+        stretch = random.uniform(3, 12)
+        turn = cv2.getRotationMatrix2D((SIDE / 2, SIDE / 2), random.uniform(0, 180), 1)
+        turn[0] /= stretch
+        flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
+        return as_plane(cv2.warpAffine(noise, turn, (SIDE, SIDE), None, flags, cv2.BORDER_REFLECT))
+    if kind == 2:
+        return as_plane(np.tanh(3 * cv2.GaussianBlur(noise, (0, 0), random.uniform(1, 3))))
+    if kind < 4:
+        return noise
+    y, x = np.ogrid[:SIDE, :SIDE]
+    angle = random.uniform(0, np.pi) if random.random() < 0.4 else random.normal(0, 0.08)
+    wobble = fractal_noise(random, SIDE, 3.0) * log_uniform(random, 0.1, 8)
+    waves = []
+    for turned in (angle, angle + np.pi / 2 + random.normal(0, 0.2)):
+        along = as_plane(x * np.cos(turned) + y * np.sin(turned)) + wobble
+        wave = np.sin(along * (2 * np.pi / log_uniform(random, 7, 40)))
+        waves.append(np.tanh(random.uniform(1, 5) * (wave + random.uniform(-0.6, 0.6))))
+    return as_plane(1.5 * (waves[random.integers(2)] if kind == 4 else np.minimum(*waves)))
+
+
+def _shape(random: Generator, kind: int, radius: float, angle: float) -> Plane:
+    """The coverage of an ellipse, a bar, a polygon, a few strokes or rows of random glyphs."""
+    side = 2 * int(radius) + 3
+    mask, middle = np.zeros((side, side), np.uint8), side / 2
+    slim = log_uniform(random, 0.08, 1)
+    if kind == 0:
+        cv2.ellipse(mask, ((middle, middle), (2 * radius, 2 * radius * slim), angle), 255, -1, 16)
+    elif kind in (1, 2):
+        corners = cv2.boxPoints(((middle, middle), (1.4 * radius, 1.4 * radius * slim), angle))
+        if kind == 2:
+            corners = random.uniform(0, side, (random.integers(3, 7), 2))
+        cv2.fillPoly(mask, [np.round(corners * 16).astype(np.int32)], 255, cv2.LINE_AA, 4)
+    elif kind == 3:
+        t = np.linspace(0, 1, 12)[:, None]
+        for _ in range(random.integers(1, 4)):
+            start, bend, end = random.uniform(0, side, (3, 2))
+            if random.random() < 0.5:
+                bend = (start + end) / 2
+            curve = (1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end
+            points = np.round(curve * 16).astype(np.int32)
+            cv2.polylines(mask, [points], False, 255, int(log_uniform(random, 1, 8)), 16, 4)
+    else:
+        height = min(log_uniform(random, 12, 70), side)
+        font, weight = int(random.integers(8)), 1 + int(height * random.uniform(0.02, 0.12))
+        for baseline in np.arange(0.8 * height, side, 1.3 * height):
+            letters = "".join(random.choice(list(GLYPHS), int(2 * side / height) + 1))
+            cv2.putText(mask, letters, (0, int(baseline)), font, height / 28, 255, weight, 16)
+    return as_plane(mask * np.float32(1 / 255))
+
+
+def _paint(
+    random: Generator, picture: Plane, mask: Plane, textures: list[Plane], tones: float
+) -> None:
+    top, left = random.integers(-len(mask) // 2, SIDE - len(mask) // 2, 2)
+    window = picture[max(top, 0) : top + len(mask), max(left, 0) : left + len(mask)]
+    rows, columns = window.shape
+    mask = mask[max(-top, 0) :, max(-left, 0) :][:rows, :columns]
+    slope_y, slope_x = random.normal(0, 25 / (len(mask) + 8), 2).astype(np.float32)
+    y, x = (np.arange(n, dtype=np.float32) - n / 2 for n in (rows, columns))
+    fill = np.float32(random.normal(128, tones)) + slope_y * y[:, None] + slope_x * x
+    if random.random() < 0.55:
+        y0, x0 = random.integers(SIDE - rows + 1), random.integers(SIDE - columns + 1)
+        texture = textures[random.integers(len(textures))][y0 : y0 + rows, x0 : x0 + columns]
+        fill = fill + log_uniform(random, 3, 40) * texture
+    window += mask * (fill - window)

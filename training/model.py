@@ -1,0 +1,243 @@
+"""The networks, and the differentiable twin of `dynsr_cli.fusion.learned`.
+
+Motion, warps and the camera are the product's own code. Gradients pass back through their
+adjoints; the flow and the trust are treated as given.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from dynsr_cli.fusion import cells
+from dynsr_cli.fusion.protocol import Measurement, Prediction, State
+from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.imaging.filters import resized
+from dynsr_cli.imaging.warp import CUBIC, warp, warp_adjoint
+from dynsr_cli.motion.predict import Link, predict
+
+PlaneMap = Callable[[Plane], Plane]
+
+
+@dataclass(frozen=True)
+class Shape:
+    width: int
+    blocks: int
+    hidden: int
+    ends: int  # the side of the first and last convolutions
+    merge_blocks: int
+
+
+SHAPES = {2: Shape(32, 2, 8, 1, 1), 3: Shape(32, 3, 12, 3, 2), 4: Shape(48, 4, 16, 3, 2)}
+
+
+class Trunk(nn.Module):
+    """A convolution, residual blocks and a convolution."""
+
+    def __init__(self, inputs: int, outputs: int, shape: Shape, blocks: int) -> None:
+        super().__init__()
+        width, ends = shape.width, shape.ends
+        self.stem = nn.Conv2d(inputs, width, ends, padding=ends // 2)
+        self.inner = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(2 * blocks))
+        self.head = nn.Conv2d(width, outputs, ends, padding=ends // 2)
+        with torch.no_grad():
+            self.head.weight *= 0.1
+
+    def forward(self, features: Tensor) -> Tensor:
+        values = self.stem(features)
+        for first, second in zip(self.inner[::2], self.inner[1::2], strict=True):  # type: ignore[arg-type]
+            values = values + second(functional.relu(first(values)))
+        return self.head(values)  # type: ignore[no-any-return]
+
+
+@dataclass
+class Batch:
+    """The states of several clips, each (clips, channels, height, width)."""
+
+    luma: Tensor
+    evidence: Tensor
+    hidden: Tensor
+
+
+class Model(nn.Module):
+    def __init__(self, scale: int, shape: Shape | None = None, fast: bool = False) -> None:
+        """With `fast`, convolutions run in bfloat16."""
+        super().__init__()
+        self.scale, self.cell, self.fast = scale, cells.CELL[scale], fast
+        self.shape = shape = shape or SHAPES[scale]
+        fine, coarse, context = (self.cell * scale) ** 2, self.cell**2, 2 + cells.CONDITIONS
+        inputs = fine + 3 * coarse + context + shape.hidden
+        self.step = Trunk(inputs, fine + 4 * coarse + shape.hidden, shape, shape.blocks)
+        inputs = 2 * fine + coarse + context + 2 * shape.hidden
+        self.merge = Trunk(inputs, fine + coarse, shape, shape.merge_blocks)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def blank(self, clips: int, height: int, width: int) -> Batch:
+        return Batch(
+            torch.zeros(clips, 1, height * self.scale, width * self.scale),
+            torch.zeros(clips, 1, height, width),
+            torch.zeros(clips, self.shape.hidden, height // self.cell, width // self.cell),
+        )
+
+    def advance(
+        self, states: Batch, frames: Sequence[Measurement], links: Sequence[Link | None]
+    ) -> Batch:
+        """One step for each clip. A clip with no link starts afresh."""
+        bases = [cells.linear_gains(frame)[0].spread(frame.luma) for frame in frames]
+        lumas, counts = _planes(states.luma), _planes(states.evidence)
+        predictions = [
+            predict(State(luma, count), frame, link) if link else _fresh(base, frame)
+            for luma, count, frame, link, base in zip(
+                lumas, counts, frames, links, bases, strict=True
+            )
+        ]
+        going = torch.tensor([link is not None for link in links]).view(-1, 1, 1, 1)
+        moved = _mapped(
+            states.luma * going,
+            [p.luma for p in predictions],
+            [partial(warp_adjoint, flow=p.flow) for p in predictions],
+        )
+        innovation = _innovation(moved, frames) * going
+        update = _folded_in(innovation, frames)
+        grid = tuple(states.hidden.shape[2:])
+        flows = [np.stack([resized(f, grid) for f in p.flow]) / self.cell for p in predictions]
+        kept = (states.hidden * going).contiguous()
+        hidden = _mapped(
+            kept,
+            [warp(h, flow, CUBIC) for h, flow in zip(kept.detach().numpy(), flows, strict=True)],
+            [partial(warp_adjoint, flow=flow, weights=CUBIC) for flow in flows],
+        )
+        base, detail, activity = _stacked(bases), *_detail_and_activity(frames)
+        before = _stacked([p.evidence for p in predictions])
+        novelty = _stacked([frame.novelty for frame in frames])
+        (keep, gain, prior, refit), correction, hidden = self._ask(
+            self.step,
+            frames,
+            pictures=[moved + update - base, detail, innovation],
+            shares=[_stacked([p.trust for p in predictions])],
+            context=[before / cells.MEMORY, novelty],
+            hidden=[hidden],
+            gates=4,
+        )
+        luma = base + self._scaled(moved + self._scaled(update, gain) - base, keep)
+        luma = luma + self._scaled(correction, activity)
+        luma = luma + self._scaled(_smoothed(luma) - luma, prior)
+        luma = luma + _folded_in(refit * _innovation(luma, frames), frames)
+        evidence = torch.from_numpy(cells.evidence_after(before.numpy(), novelty.numpy()))
+        return Batch(luma, evidence, torch.tanh(hidden))
+
+    def merged(self, forward: Batch, backward: Batch, frames: Sequence[Measurement]) -> Tensor:
+        base = _stacked([cells.linear_gains(frame)[0].spread(frame.luma) for frame in frames])
+        detail, activity = _detail_and_activity(frames)
+        (share,), correction, _ = self._ask(
+            self.merge,
+            frames,
+            pictures=[forward.luma - base, backward.luma - base, detail],
+            shares=[],
+            context=[forward.evidence / cells.MEMORY, backward.evidence / cells.MEMORY],
+            hidden=[forward.hidden, backward.hidden],
+            gates=1,
+        )
+        luma = forward.luma + self._scaled(backward.luma - forward.luma, share)
+        return luma + self._scaled(correction, activity)
+
+    def _ask(
+        self, trunk: Trunk, frames: Sequence[Measurement], *, pictures: list[Tensor],
+        shares: list[Tensor], context: list[Tensor], hidden: list[Tensor], gates: int,
+    ) -> tuple[list[Tensor], Tensor, Tensor]:  # fmt: skip
+        rows, columns = hidden[0].shape[2:]
+        planes = [picture / cells.LEVELS for picture in pictures] + shares
+        packed = [functional.pixel_unshuffle(plane, plane.shape[2] // rows) for plane in planes]
+        packed += [functional.avg_pool2d(plane, self.cell) for plane in context]
+        known = torch.tensor([cells.conditions(frame) for frame in frames])
+        packed.append(known[:, :, None, None].expand(-1, -1, rows, columns))
+        features = torch.cat(packed + hidden, 1).contiguous(memory_format=torch.channels_last)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.fast):
+            answer = trunk(features)
+        side, coarse = self.cell * self.scale, self.cell**2
+        sizes = [side**2, gates * coarse, answer.shape[1] - side**2 - gates * coarse]
+        correction, opened, rest = answer.float().contiguous().split(sizes, 1)
+        opened = torch.sigmoid(functional.pixel_shuffle(opened, self.cell))
+        return (
+            list(opened.split(1, 1)),
+            functional.pixel_shuffle(correction * cells.LEVELS, side),
+            rest,
+        )
+
+    def _scaled(self, fine: Tensor, factor: Tensor) -> Tensor:
+        """Multiply the output pixels of each input pixel by its factor."""
+        clips, _, height, width = factor.shape
+        wide = factor.repeat_interleave(self.scale, 3).view(clips, height, 1, -1)
+        return (fine.reshape(clips, height, self.scale, width * self.scale) * wide).view(fine.shape)
+
+
+class _KnownMap(torch.autograd.Function):
+    """An operator whose values the product has computed already."""
+
+    @staticmethod
+    def forward(context: Any, _source: Tensor, values: list[Plane], adjoints: Any) -> Tensor:
+        context.adjoints = adjoints
+        stack = np.stack(values)
+        return torch.from_numpy(stack if stack.ndim == 4 else stack[:, None])
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
+        pairs = zip(context.adjoints, gradients[0].contiguous().squeeze(1).numpy(), strict=True)
+        stack = np.stack([adjoint(part) for adjoint, part in pairs])
+        return torch.from_numpy(stack if stack.ndim == 4 else stack[:, None]), None, None
+
+
+def _mapped(source: Tensor, values: list[Plane], adjoints: Sequence[PlaneMap]) -> Tensor:
+    return _KnownMap.apply(source, values, adjoints)  # type: ignore[no-untyped-call,no-any-return]
+
+
+def _planes(batch: Tensor) -> Plane:
+    return batch.detach().contiguous().numpy()[:, 0]
+
+
+def _innovation(luma: Tensor, frames: Sequence[Measurement]) -> Tensor:
+    return _mapped(
+        luma,
+        [f.luma - f.camera.observe(x) for f, x in zip(frames, _planes(luma), strict=True)],
+        [partial(_negated, frame.camera.observe_adjoint) for frame in frames],
+    )
+
+
+def _negated(operator: PlaneMap, plane: Plane) -> Plane:
+    return -operator(plane)
+
+
+def _folded_in(innovation: Tensor, frames: Sequence[Measurement]) -> Tensor:
+    gains = [cells.linear_gains(frame)[1] for frame in frames]
+    values = [gain.spread(r) for gain, r in zip(gains, _planes(innovation), strict=True)]
+    # With symmetric weights and reflected borders, gathering is the adjoint of spreading.
+    return _mapped(innovation, values, [gain.gather for gain in gains])
+
+
+def _smoothed(luma: Tensor) -> Tensor:
+    def adjoint(plane: Plane, value: Plane, gradient: Plane) -> Plane:
+        # A gradient step has a symmetric Jacobian, so a small push gives the adjoint too.
+        push = np.float32(0.1 / (gradient.std() + 1e-20))
+        return (cells.smoothed(plane + push * gradient) - value) / push
+
+    pairs = [(plane, cells.smoothed(plane)) for plane in _planes(luma)]
+    return _mapped(luma, [value for _, value in pairs], [partial(adjoint, *pair) for pair in pairs])
+
+
+def _fresh(base: Plane, frame: Measurement) -> Prediction:
+    nothing = np.zeros_like(frame.luma)
+    return Prediction(np.stack([nothing, nothing]), base, nothing, nothing, nothing, 1, 0)
+
+
+def _stacked(planes: Sequence[Plane]) -> Tensor:
+    return torch.from_numpy(np.stack(planes)[:, None])
+
+
+def _detail_and_activity(frames: Sequence[Measurement]) -> tuple[Tensor, Tensor]:
+    details, activities = zip(*(cells.detail_and_activity(f.luma) for f in frames), strict=True)
+    return _stacked(details), _stacked(activities)

@@ -1,0 +1,117 @@
+"""Sharp clips: layers of canvas that move, sway and hide each other before a shaky camera."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from dynsr_cli.imaging.buffers import Plane, as_plane
+from training.canvases import SIDE, canvas, log_uniform, silhouette
+
+LIVE_CANVASES = 96  # a clip draws on this many; the window slides, so they are fresh throughout
+CLIPS_PER_CANVAS = 8
+OVERSAMPLING = 2
+
+
+@lru_cache(maxsize=2 * LIVE_CANVASES)
+def _canvas(seed: int, number: int) -> Plane:
+    return canvas(np.random.default_rng([seed, 1, number]))
+
+
+@lru_cache(maxsize=64)
+def _silhouette(seed: int, number: int) -> Plane:
+    return silhouette(np.random.default_rng([seed, 2, number]))
+
+
+@dataclass
+class Layer:
+    picture: Plane
+    opacity: Plane | None
+    placements: np.ndarray  # (frames, 2, 3): oversampled frame to canvas
+    sway: np.ndarray | None  # (frames, n, n, 2): a coarse field of displacements
+
+    def seen(self, index: int, side: int) -> list[Plane]:
+        planes = [self.picture] if self.opacity is None else [self.picture, self.opacity]
+        placement, border = self.placements[index], cv2.BORDER_REFLECT
+        if self.sway is None:
+            flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
+            return [
+                as_plane(cv2.warpAffine(plane, placement, (side, side), None, flags, border))
+                for plane in planes
+            ]
+        places = cv2.resize(self.sway[index], (side, side), interpolation=cv2.INTER_CUBIC)
+        places += cv2.transform(_grid(side), placement)
+        return [
+            as_plane(cv2.remap(plane, places, None, cv2.INTER_LINEAR, None, border))  # type: ignore[call-overload]
+            for plane in planes
+        ]
+
+
+def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> Plane:
+    """(frames, side, side). `number` counts the clips made so far, and picks the canvases."""
+    camera = _path(random, frames, log_uniform(random, 0.1, 6), log_uniform(random, 0.01, 2))
+    if random.random() < 0.12:
+        camera *= 0
+    layers = []
+    for depth in range(random.choice([1, 2, 3], p=[0.4, 0.4, 0.2])):
+        picture = _canvas(seed, number // CLIPS_PER_CANVAS + int(random.integers(LIVE_CANVASES)))
+        opacity = _silhouette(seed, number // 64 + int(random.integers(32))) if depth else None
+        path = camera
+        if depth:
+            path = camera + _path(random, frames, log_uniform(random, 0.15, 8), 0.1)
+            if random.random() < 0.08:  # a burnt-in overlay
+                path = 0 * camera
+        layers.append(_layer(random, picture, opacity, path, side))
+    # Real pictures are rarely sharp to the pixel; some are sharpened in the camera.
+    softness = log_uniform(random, 0.3, 1.1) if random.random() < 0.8 else random.uniform(1, 2)
+    sharpening = random.uniform(0.2, 1) * (random.random() < 0.3)
+    contrast = log_uniform(random, 0.5, 1.7) * random.choice([-1, 1])
+    level = random.uniform(95, 160)
+    clip = np.empty((frames, side, side), np.float32)
+    for index in range(frames):
+        (view,) = layers[0].seen(index, OVERSAMPLING * side)
+        for layer in layers[1:]:
+            picture, cover = layer.seen(index, OVERSAMPLING * side)
+            view += cover * (picture - view)
+        blurred = cv2.GaussianBlur(view, (0, 0), softness * OVERSAMPLING * 0.8)
+        frame = cv2.resize(blurred, (side, side), interpolation=cv2.INTER_AREA)
+        if sharpening:
+            frame += sharpening * (frame - cv2.GaussianBlur(frame, (0, 0), 1.2))
+        clip[index] = (frame - 128) * contrast + level
+    return np.clip(clip, 0, 255, out=clip)
+
+
+def _path(random: Generator, frames: int, speed: float, shake: float) -> np.ndarray:
+    """(frames, 2) positions in output pixels: a drifting pan with hand shake."""
+    velocity = random.normal(0, speed, 2) * ([1, 0.1] if random.random() < 0.3 else [1, 1])
+    velocity = random.permutation(velocity) + np.cumsum(random.normal(0, speed / 8, (frames, 2)), 0)
+    return np.asarray(np.cumsum(velocity, axis=0) + random.normal(0, shake, (frames, 2)))
+
+
+def _layer(
+    random: Generator, picture: Plane, opacity: Plane | None, path: np.ndarray, side: int
+) -> Layer:
+    frames, time = len(path), np.arange(len(path))
+    rate = log_uniform(random, 2e-4, 1e-2) * (random.random() < 0.7) * path.any()
+    angle = random.uniform(0, 2 * np.pi) if random.random() < 0.4 else random.normal(0, 0.03)
+    angle = angle + np.pi / 2 * random.integers(4) + random.normal(0, rate) * time
+    zoom = log_uniform(random, 0.45, 1.3) * np.exp(0.3 * np.sin(random.normal(0, 3 * rate) * time))
+    cosine, sine = zoom * np.cos(angle), zoom * np.sin(angle)
+    linear = np.stack([cosine, -sine, sine, cosine], axis=1).reshape(frames, 2, 2)
+    linear = linear @ (np.eye(2) + random.normal(0, 0.08, (2, 2)))
+    corner = linear @ (OVERSAMPLING * (path - side / 2))[:, :, None]
+    placements = np.concatenate([linear, corner + random.uniform(0.3, 0.7, (2, 1)) * SIDE], axis=2)
+    if random.random() < 0.55 or not path.any():
+        return Layer(picture, opacity, placements, None)
+    knots = int(random.integers(3, 10))
+    phase = random.uniform(0, 2 * np.pi, (knots, knots, 2))
+    pace = random.uniform(0.05, 0.4, phase.shape)
+    sway = log_uniform(random, 3, 40) / knots * np.sin(phase + pace * time[:, None, None, None])
+    return Layer(picture, opacity, placements, as_plane(sway))
+
+
+@lru_cache(maxsize=4)
+def _grid(side: int) -> Plane:
+    return as_plane(np.dstack(np.meshgrid(np.arange(side), np.arange(side))))

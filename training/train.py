@@ -1,0 +1,177 @@
+"""Train one scale's networks and export them: `python -m training.train 4`.
+
+Run the same command again to go on from the last checkpoint.
+"""
+
+import time
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import torch
+from torch import Tensor
+
+from dynsr_cli.imaging.kernels import use_threads
+from training.clips import INPUT_SIDE, UNROLL, Clip, make_clip
+from training.export import export
+from training.model import Batch, Model
+from training.soap import Soap
+
+CHECKPOINT_VERSION = 1
+CHECKPOINT_STEPS = 200
+STEPS = {2: 20_000, 3: 8_000, 4: 18_000}
+MERGE_STEPS = 1_200
+LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
+BATCH = 4
+MERGE_LENGTH = 12
+PEAK_RATE = 3e-3
+WARM_UP_STEPS = 100
+DECAY_SHARE = 0.6  # the rate falls to zero over this last part of a stage
+ERROR_FLOOR = 1.5  # squared levels; keeps nearly perfect frames from ruling the log loss
+
+
+def loss_of(estimate: Tensor, truth: list[np.ndarray]) -> Tensor:
+    """Pixel error alone: the mean over frames of the log of their mean squared error."""
+    error = estimate[:, 0] - torch.from_numpy(np.stack(truth))
+    return torch.log(error.square().mean(dim=(1, 2)) + ERROR_FLOOR).mean()
+
+
+def rate_at(step: int, steps: int) -> float:
+    return PEAK_RATE * min(1, (step + 1) / WARM_UP_STEPS, (steps - step) / (DECAY_SHARE * steps))
+
+
+class Trainer:
+    """First the recursive step, by truncated back-propagation; then the merge, on its output."""
+
+    def __init__(self, scale: int, seed: int, live_clips: int = LIVE_CLIPS) -> None:
+        torch.manual_seed(seed)
+        self.scale, self.seed, self.step = scale, seed, 0
+        self.model = Model(scale, fast=True)
+        self.optimisers = [Soap(part.parameters()) for part in (self.model.step, self.model.merge)]
+        self.clips = [make_clip(seed, number, scale) for number in range(live_clips)]
+        self.positions = [0] * live_clips
+        self.states = self.model.blank(live_clips, INPUT_SIDE[scale], INPUT_SIDE[scale])
+        self._merge_examples: tuple[int, list[Clip], list[Batch], list[Batch]] | None = None
+
+    def train_once(self, steps: int, merge_steps: int) -> float:
+        merging = self.step >= steps
+        loss = self._merge_loss(self.step - steps) if merging else self._step_loss()
+        self.model.zero_grad()
+        loss.backward()  # type: ignore[no-untyped-call]
+        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
+        rate = rate_at(self.step - steps, merge_steps) if merging else rate_at(self.step, steps)
+        self.optimisers[merging].descend(rate)
+        self.step += 1
+        return loss.item()
+
+    def _step_loss(self) -> Tensor:
+        random = np.random.default_rng([self.seed, 3, self.step])
+        chosen = random.choice(len(self.clips), BATCH, replace=False).tolist()
+        states = Batch(*(part[chosen] for part in vars(self.states).values()))
+        losses = []
+        for ahead in range(UNROLL):
+            places = [(self.clips[slot], self.positions[slot] + ahead) for slot in chosen]
+            frames, links = (
+                [clip.frames[at] for clip, at in places],
+                [c.links[t] for c, t in places],
+            )
+            states = self.model.advance(states, frames, links)
+            losses.append(loss_of(states.luma, [clip.truth[at] for clip, at in places]))
+        for kept, new in zip(vars(self.states).values(), vars(states).values(), strict=True):
+            kept[chosen] = new.detach()
+        for slot in chosen:
+            self.positions[slot] += UNROLL
+            if self.positions[slot] == len(self.clips[slot].frames):
+                number = max(clip.number for clip in self.clips) + 1
+                self.clips[slot] = make_clip(self.seed, number, self.scale)
+                self.positions[slot] = 0
+        return torch.stack(losses).mean()
+
+    def _merge_loss(self, step: int) -> Tensor:
+        """Each set of clips is filtered once, and serves one step per frame."""
+        group, at = divmod(step, MERGE_LENGTH)
+        if self._merge_examples is None or self._merge_examples[0] != group:
+            numbers = range(3 * BATCH * group, 3 * BATCH * (group + 1))
+            clips = [make_clip(self.seed + 1, n, self.scale, MERGE_LENGTH) for n in numbers]
+            self._merge_examples = (group, clips, *self._both_ways(clips))
+        _, clips, forward, backward = self._merge_examples
+        merged = self.model.merged(forward[at], backward[at], [clip.frames[at] for clip in clips])
+        return loss_of(merged, [clip.truth[at] for clip in clips])
+
+    @torch.no_grad()
+    def _both_ways(self, clips: list[Clip]) -> tuple[list[Batch], list[Batch]]:
+        forward = [self.model.blank(len(clips), *clips[0].frames[0].luma.shape)]
+        backward = forward.copy()
+        for at in range(MERGE_LENGTH):
+            frames, links = [clip.frames[at] for clip in clips], [clip.links[at] for clip in clips]
+            forward.append(self.model.advance(forward[-1], frames, links))
+            # Index 0 has no link, which is right for the last frame too.
+            links = [link and link.reversed() for link in (clip.links[-at] for clip in clips)]
+            frames = [clip.frames[-1 - at] for clip in clips]
+            backward.append(self.model.advance(backward[-1], frames, links))
+        return forward[1:], backward[:0:-1]
+
+    def save(self, path: Path) -> None:
+        record = {
+            "version": CHECKPOINT_VERSION,
+            "key": self._key(),
+            "step": self.step,
+            "model": self.model.state_dict(),
+            "optimisers": [optimiser.state_dict() for optimiser in self.optimisers],
+            "clips": [clip.number for clip in self.clips],
+            "positions": self.positions,
+            "states": vars(self.states),
+        }
+        path.parent.mkdir(parents=True, exist_ok=True)
+        torch.save(record, path.with_suffix(".partial"))
+        path.with_suffix(".partial").replace(path)
+
+    def load(self, path: Path) -> None:
+        record = torch.load(path)
+        if (record["version"], record["key"]) != (CHECKPOINT_VERSION, self._key()):
+            raise click.ClickException(f"{path} is from another version, seed or network shape")
+        self.model.load_state_dict(record["model"])
+        for optimiser, state in zip(self.optimisers, record["optimisers"], strict=True):
+            optimiser.load_state_dict(state)
+        self.step, self.positions = record["step"], record["positions"]
+        self.clips = [make_clip(self.seed, number, self.scale) for number in record["clips"]]
+        self.states = Batch(**record["states"])
+
+    def _key(self) -> list[Any]:
+        return [self.scale, self.seed, *astuple(self.model.shape)]
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("scale", type=click.IntRange(2, 4))
+@click.option("--steps", type=int, help="Updates of the recursive network.  [default: as shipped]")
+@click.option("--merge-steps", default=MERGE_STEPS, help="Updates of the merging network.")
+@click.option("--seed", default=0)
+@click.option("--threads", default=1)
+@click.option("--folder", type=Path, default="checkpoints", help="For checkpoints and ONNX files.")
+def main(
+    scale: int, steps: int | None, merge_steps: int, seed: int, threads: int, folder: Path
+) -> None:
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)
+    use_threads(1)
+    steps = steps or STEPS[scale]
+    trainer, checkpoint = Trainer(scale, seed), folder / f"x{scale}.pt"
+    if checkpoint.exists():
+        trainer.load(checkpoint)
+    losses = []
+    while trainer.step < steps + merge_steps:
+        losses.append(trainer.train_once(steps, merge_steps))
+        if trainer.step % CHECKPOINT_STEPS == 0 or trainer.step == steps + merge_steps:
+            trainer.save(checkpoint)
+            export(trainer.model, folder)
+            minutes = time.process_time() / 60
+            click.echo(
+                f"step {trainer.step}: loss {np.mean(losses):.4f}, {minutes:.1f} CPU minutes"
+            )
+            losses.clear()
+
+
+if __name__ == "__main__":
+    main()
