@@ -21,7 +21,7 @@ from training.soap import Soap
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_STEPS = 200
-STEPS = {2: 20_000, 3: 8_000, 4: 18_000}
+STEPS = {2: 18_000, 3: 6_000, 4: 14_000}
 MERGE_STEPS = 1_200
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
@@ -60,7 +60,8 @@ class Trainer:
         loss = self._merge_loss(self.step - steps) if merging else self._step_loss()
         self.model.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
-        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
+        # Stop before a checkpoint can be spoilt.
+        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0, error_if_nonfinite=True)
         rate = rate_at(self.step - steps, merge_steps) if merging else rate_at(self.step, steps)
         self.optimisers[merging].descend(rate)
         self.step += 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynsr_cli.analysis.blur import NARROWEST, blur_sigma, edge_sharpness, guessed_psf
 from dynsr_cli.analysis.compression import compression_error
-from dynsr_cli.analysis.noise import ROUNDING_NOISE, noise_level, spatial_noise
+from dynsr_cli.analysis.noise import ROUNDING_NOISE, first_frame_noise, noise_level
 from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.warp import warp
@@ -27,7 +27,7 @@ class Calibration:
         self._noises: deque[float] = deque(maxlen=READINGS // 2)
         self._edges: deque[np.ndarray] = deque(maxlen=READINGS)
         self.compression = compression_error(first, None)
-        self._noise = (spatial_noise(first.luma) or 0.0) if noise is None else noise
+        self._noise = first_frame_noise(first.luma) if noise is None else noise
         self._sigma = self._wanted_sigma = NARROWEST
         self._read_blur(first)
         self._sigma = self._wanted_sigma

@@ -17,8 +17,9 @@ ACROSS = 0.2  # the width of the strip along each axis, in the same unit
 LEAST_SIDE = 24  # input pixels
 SOFTNESSES = np.arange(0, 0.9, 0.01)
 # Fitted sigma to assumed sigma. Some of any blur is the scene's, and more so the wider it is.
-FITTED, ASSUMED = (0.31, 0.42, 0.58, 0.9), (NARROWEST, 0.39, 0.51, 0.6)
-ADVANTAGE = 0.6  # another shape must leave no more than this share of the Gaussian's misfit
+FITTED, ASSUMED = (0.31, 0.4, 0.56, 0.9), (NARROWEST, 0.39, 0.52, 0.6)
+ADVANTAGE = 0.75  # another shape must leave no more than this share of the Gaussian's misfit
+SCENE_SOFTNESS = 0.22  # input pixels; and must need no more extra blur than a sharp scene has
 
 
 def fused_psf(fused: Plane, scale: int, compression: float) -> Psf | None:
@@ -35,7 +36,7 @@ def fused_psf(fused: Plane, scale: int, compression: float) -> Psf | None:
         fits[kind] = _fit(frequencies, power, responses)
     misfit, sigma = fits.pop("gaussian")
     kind = min(fits, key=lambda name: fits[name])
-    if fits[kind][0] < ADVANTAGE * misfit and fits[kind][1] < NARROWEST:
+    if fits[kind][0] < ADVANTAGE * misfit and fits[kind][1] < SCENE_SOFTNESS:
         return Psf(kind)
     belief = 1 / (1 + (compression / COMPRESSION_DOUBT) ** 2)
     return guessed_psf(NARROWEST + belief * (float(np.interp(sigma, FITTED, ASSUMED)) - NARROWEST))

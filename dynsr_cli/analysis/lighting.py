@@ -7,6 +7,7 @@ from dynsr_cli.imaging.filters import block_means
 from dynsr_cli.motion.models import agreement
 
 BLOCKS = 40  # along the longer side
+SMALLEST_BLOCK = 5  # pixels; in smaller ones a difference in sharpness passes for one in contrast
 LEAST_CHANGE = 0.25  # levels, root mean square; less is estimation error
 STEADYING = 4.0  # squared levels; keeps the gain at 1 when there is no contrast to measure
 GAIN_LIMIT = 5.0
@@ -14,7 +15,7 @@ GAIN_LIMIT = 5.0
 
 def lighting_change(current: Plane, moved: Plane) -> tuple[float, float]:
     """(gain, offset) such that `current` is near `gain * moved + offset`."""
-    side = max(3, max(current.shape) // BLOCKS)
+    side = max(SMALLEST_BLOCK, max(current.shape) // BLOCKS)
     now, before = (block_means(p, side).ravel().astype(np.float64) for p in (current, moved))
     # Bars and clipped highlights stay as they are whatever the light does.
     usable = (np.maximum(now, before) < 250) & ((now != before) | (np.minimum(now, before) > 17))
@@ -33,6 +34,7 @@ def lighting_change(current: Plane, moved: Plane) -> tuple[float, float]:
         misfit = (now - gain * before - offset) ** 2
         weights = agreement(misfit, even)
     change = np.sqrt(np.mean((gain * before + offset - before) ** 2))
-    if change < LEAST_CHANGE or np.median(misfit) >= np.median((now - before) ** 2):
+    # A false gain is applied to the state frame after frame, so the fit must clearly earn it.
+    if change < LEAST_CHANGE or 3 * np.median(misfit) >= np.median((now - before) ** 2):
         return 1.0, 0.0
     return float(gain), float(offset)

@@ -14,6 +14,7 @@ ROUNDING_NOISE = 0.3  # levels
 BLOCK = 12
 QUIET_SHARE = 0.15
 CLIP_MARGIN = 1.0  # levels; black and white areas have lost their noise
+ALIASED_SHARE = 0.07
 MOST_COLOURED = 1.5  # how much stronger real noise may be at middle frequencies than at the top
 
 # The corner of the spectrum, which edges along either axis do not reach.
@@ -25,8 +26,15 @@ _CORNER_QUANTILE, _MIDDLE_QUANTILE = 0.76, 0.81
 
 
 def spatial_noise(luma: Plane) -> float | None:
-    """None if no part of the frame can show noise."""
+    """From one picture, an upper bound. None if no part of it can show noise."""
     return _quiet_level(luma, _CORNER, _CORNER_QUANTILE, _usable(luma))
+
+
+def first_frame_noise(luma: Plane) -> float:
+    """Noise is as strong in both bands and texture is not, so a steep spectrum is discounted."""
+    corner = spatial_noise(luma)
+    middle = _quiet_level(luma, _MIDDLE, _MIDDLE_QUANTILE, _usable(luma))
+    return corner * min(MOST_COLOURED * corner / middle, 1) ** 2 if corner and middle else 0.0
 
 
 def noise_level(luma: Plane, moved: Plane, novelty: Plane) -> float | None:
@@ -37,7 +45,9 @@ def noise_level(luma: Plane, moved: Plane, novelty: Plane) -> float | None:
     temporal = _quiet_level(minus(luma, moved), _MIDDLE, 2 * _MIDDLE_QUANTILE, usable)
     if spatial is None or temporal is None:
         return None
-    return min(temporal, MOST_COLOURED * spatial)
+    # Each is the noise plus some of the texture: all of it in space, its aliasing in time.
+    variance = (temporal**2 - ALIASED_SHARE * spatial**2) / (1 - ALIASED_SHARE)
+    return min(max(variance, temporal**2 / 4) ** 0.5, MOST_COLOURED * spatial)
 
 
 def _usable(luma: Plane) -> np.ndarray:

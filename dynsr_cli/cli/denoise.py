@@ -23,7 +23,7 @@ from dynsr_cli.settings import check_range
 )
 @click.option(
     "--order",
-    default=3,
+    default=6,
     metavar="1-8",
     show_default=True,
     help="Of the recursions; higher is more exact.",

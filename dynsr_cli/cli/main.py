@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import warnings
-from typing import NoReturn
 
 import click
 
@@ -41,24 +40,26 @@ def main() -> None:
         os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
         warnings.simplefilter("ignore")
         logging.disable(logging.CRITICAL)
+    if status := exit_status(sys.argv[1:]):
+        # A thread may be stuck reading a pipe, and a closed stdout would complain on the way out.
+        os._exit(status)
+
+
+def exit_status(arguments: list[str]) -> int:
+    """Run a command, and say in one line what went wrong if anything did."""
     try:
-        sys.exit(dynsr.main(prog_name="dynsr", standalone_mode=False))
+        return int(dynsr.main(arguments, prog_name="dynsr", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        sys.exit(USAGE)
+        return USAGE
     except click.ClickException as error:
-        _fail(error.format_message(), error.exit_code)
+        message, status = error.format_message(), error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        _fail("interrupted", INTERRUPTED)
+        message, status = "interrupted", INTERRUPTED
     except Exception as error:
         if os.environ.get(DEBUG):
             raise
-        _fail(
-            str(explained(error, "failed")), USAGE if isinstance(error, SettingsError) else FAILED
-        )
-
-
-def _fail(message: str, status: int) -> NoReturn:
+        message = str(explained(error, "failed"))
+        status = USAGE if isinstance(error, SettingsError) else FAILED
     click.echo(one_line(f"error: {message}"), err=True)
-    # A thread may be stuck reading a pipe, and a closed stdout would complain on the way out.
-    os._exit(status)
+    return status

@@ -5,7 +5,7 @@ Each frame is enlarged with the fused luma as a guide, so that colour edges sit 
 
 import numpy as np
 
-from dynsr_cli.fusion.adaptive import UPDATE_CONTRAST, kalman_gain
+from dynsr_cli.fusion.adaptive import kalman_gain
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.blend import blended
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
@@ -18,11 +18,11 @@ from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 
 SUBSAMPLING_BLUR = Psf("gaussian", 0.36)  # between the filters that encoders commonly use
 GUIDE_DAMPING = 4.0  # squared levels of luma detail, below which it says little about colour
-NOISE_GUIDE_DAMPING = 0.5
+NOISE_GUIDE_DAMPING = 1.0  # more, per squared level of noise
 KEEP = 0.9  # the rest comes from the guided frame, which heals errors that the input cannot show
 MISMATCH = 2.0  # levels of chroma innovation that are always allowed
-FALLOFF = 1.4
-GAIN_ERR = 1.5
+FALLOFF = 1.2
+CHROMA_CONTRAST = 6.0  # levels; colour varies less than brightness, so noise weighs more
 
 
 def output_grid(grid: ChromaGrid) -> ChromaGrid:
@@ -67,9 +67,9 @@ def fuse_chroma(
     agrees = np.float32(KEEP) / (1 + excess * excess)
     keep = resized(prediction.trust, shape) * agrees
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
-    gain, _ = kalman_gain(*counts, GAIN_ERR * frame.error)
+    gain, _ = kalman_gain(*counts, frame.error)
     gain *= keep
-    fold_in = camera.gain(frame.noise_ratio(UPDATE_CONTRAST), FALLOFF)
+    fold_in = camera.gain(frame.noise_ratio(CHROMA_CONTRAST), FALLOFF)
     for plane, old, innovation in zip(out, moved, innovations, strict=True):
         innovation *= gain
         plane[...] = fold_in.spread(innovation, onto=blended(plane, old, keep))
@@ -85,7 +85,7 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
     if guide.shape != out.shape[1:]:  # an odd frame has half a chroma sample to spare
         missing = np.subtract(out.shape[1:], guide.shape)
         guide = as_plane(np.pad(guide, [(0, extra) for extra in missing], "edge"))
-    enlarge = camera.gain(frame.noise_ratio(2 * UPDATE_CONTRAST), FALLOFF)
+    enlarge = camera.gain(frame.noise_ratio(2 * CHROMA_CONTRAST), FALLOFF)
     coarse = camera.observe(guide)
     lost, detail = minus(guide, enlarge.spread(coarse)), high_pass(coarse)
     energy = local_mean(times(detail, detail))

@@ -7,6 +7,7 @@ They all work on `L x = Z` (eq. 2.11). Where warp and blur commute, the informat
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -24,11 +25,13 @@ LAPLACIAN_CLEAN = 0.001  # at x2; it grows with the square of the scale
 LAPLACIAN_PER_VARIANCE = 0.0003
 
 
-def laplacian_weight(given: float | None, frame: Measurement) -> float:
+def laplacian_weight(
+    given: float | None, frame: Measurement, clean: float = LAPLACIAN_CLEAN
+) -> float:
     """The paper's beta: the prior's weight against one frame."""
     if given is not None:
         return given
-    return (LAPLACIAN_CLEAN + LAPLACIAN_PER_VARIANCE * frame.error**2) * frame.camera.scale**2 / 4
+    return (clean + LAPLACIAN_PER_VARIANCE * frame.error**2) * frame.camera.scale**2 / 4
 
 
 def dot(first: Plane, second: Plane) -> float:
@@ -93,6 +96,7 @@ class InformationFilter(ABC):
     scale: int
     forgetting: float = FORGETTING
     laplacian_weight: float | None = None
+    clean_weight: ClassVar[float] = LAPLACIAN_CLEAN
 
     @abstractmethod
     def solve(self, estimate: Plane, system: System) -> None:
@@ -105,7 +109,7 @@ class InformationFilter(ABC):
     def update(
         self, state: InformationState, frame: Measurement, prediction: Prediction
     ) -> InformationState:
-        keep = times(prediction.trust, FORGETTING)
+        keep = times(prediction.trust, self.forgetting)
         samples = state.samples.moved(prediction.flow, keep, gain=prediction.gain)
         keep *= warp(state.frames, prediction.flow, LINEAR)
         return self._measured(prediction.trusted(frame), samples, keep, prediction.evidence, frame)
@@ -117,7 +121,7 @@ class InformationFilter(ABC):
         weight = np.maximum(frame.novelty, 1 - frames)
         samples.add(frame.camera, minus(frame.luma, frame.camera.observe(luma)), weight)
         frames = frames + weight
-        prior = times(frames, laplacian_weight(self.laplacian_weight, frame))
+        prior = times(frames, laplacian_weight(self.laplacian_weight, frame, self.clean_weight))
         before = times(luma, 1.0)
         self.solve(luma, System(frame.camera, samples, resized(prior, luma.shape)))
         samples.follow(frame.camera.blur(minus(luma, before)))

@@ -27,8 +27,8 @@ BTV_WEIGHT = 0.01  # on clean input
 BTV_PER_ERROR = 0.02
 BTV_CORNER = 6.0  # levels
 CHROMA_WEIGHT = 0.1
-MOSAIC_CHROMA_WEIGHT = 0.5
-ORIENTATION_WEIGHT = 0.002
+MOSAIC_CHROMA_WEIGHT = 0.35
+ORIENTATION_WEIGHT = 0.001
 FIRST_FRAME_EFFORT = 3  # times the iterations, since there is no earlier result to start from
 
 
@@ -99,16 +99,17 @@ class Kf:
             keep = full(trusts[index].shape, 1)
             back = later.samples[index].moved(flows[index], keep, gain=prediction.gain)
             trust = resized(trusts[index], here.weight.shape)
-            gain = trust / (1 + np.float32(self.drift(frame)) * here.weight)
+            growth = np.float32(self.drift(frame)) * here.weight
+            gain, rest = trust / (1 + growth), (1 - trust + growth) / (1 + growth)
             mean = here.mean(camera.blur(own[index]))
             mean += gain * (back.mean(camera.blur(theirs[index])) - mean)
-            weight = np.maximum(1 / ((1 - gain) / here.weight + gain**2 / back.weight), here.weight)
+            weight = np.maximum(1 / (rest / here.weight + gain**2 / back.weight), here.weight)
             state.samples.append(Samples(np.stack([weight, weight * mean])))
         return self._restored(state, frame)
 
     def drift(self, frame: Measurement) -> float:
         """The system's variance over the measurement's."""
-        return SYSTEM_NOISE**2 / (frame.error**2 + MODEL_ERROR**2)
+        return self.system_noise**2 / (frame.error**2 + MODEL_ERROR**2)
 
     def _measure(self, state: KfState, frame: Measurement) -> None:
         picture, problem = frame.picture, self._problem(state, frame)

@@ -11,7 +11,8 @@ from dynsr_cli.imaging.filters import times
 
 @dataclass(frozen=True)
 class Rls(InformationFilter):
-    tolerance: float = 0.02  # of the residual `Z - L x`, relative to the prediction's
+    clean_weight = 0.002  # stopping early is a prior too, which a full solution lacks
+    tolerance: float = 0.1  # of the residual `Z - L x`, relative to the prediction's
     iterations: int = 200  # a limit, in case the tolerance is out of reach
 
     def solve(self, estimate: Plane, system: System) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from dynsr_cli.fusion.adaptive import kalman_gain
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import full
-from dynsr_cli.imaging.camera import FREQUENCIES, Camera
+from dynsr_cli.imaging.camera import FREQUENCIES, TRUNCATIONS, Camera
 from dynsr_cli.imaging.filters import minus
 from dynsr_cli.imaging.polyphase import Stencil
 
@@ -21,8 +21,6 @@ PERSISTENCE = 0.95
 SYSTEM_FALLOFF = 1.0  # motion error has the spectrum of the picture's gradient, not white noise's
 SYSTEM_NOISE = 10.0  # levels per frame
 MODEL_ERROR = 0.5  # levels
-REACH = 4  # input pixels
-TOLERANCE = 0.05
 MOST_ROUNDS = 2000
 
 
@@ -38,7 +36,7 @@ class Steady:
         # Shifts a whole input pixel apart confuse the same aliases, and so share a gain.
         typical = np.median(prediction.flow[::-1, ::8, ::8], axis=(1, 2))
         shift_y, shift_x = (round(float(shift) * self.scale) % self.scale for shift in typical)
-        ratio = (frame.error**2 + MODEL_ERROR**2) / max(SYSTEM_NOISE, 1e-3) ** 2
+        ratio = (frame.error**2 + MODEL_ERROR**2) / max(self.system_noise, 1e-3) ** 2
         gain = steady_gain(frame.camera, (shift_y, shift_x), 2.0 ** round(np.log2(ratio)))
         luma = prediction.trusted(frame)
         gain.spread(minus(frame.luma, frame.camera.observe(luma)), onto=luma)  # eq. 4
@@ -49,7 +47,10 @@ class Steady:
 def steady_gain(camera: Camera, shift: tuple[int, int], noise_ratio: float) -> Stencil:
     system = camera.scene_spectrum(SYSTEM_FALLOFF)
     spectrum = gain_spectrum(camera, shift, system, noise_ratio, PERSISTENCE)
-    return camera.stencil(spectrum, REACH, TOLERANCE)
+    gains = (camera.stencil(spectrum, *truncation) for truncation in TRUNCATIONS)
+    return next(filter(camera.is_stable, gains), None) or steady_gain(
+        camera, shift, 4 * noise_ratio
+    )
 
 
 def gain_spectrum(

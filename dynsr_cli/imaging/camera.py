@@ -9,8 +9,10 @@ from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.psf import Psf
 
 FREQUENCIES = 32  # per axis of the input grid, for designing gains
-GAIN_REACH = 3  # input pixels either side of the centre; a Wiener gain has died away by then
-GAIN_TOLERANCE = 0.04  # separable terms weaker than this change the result by under 0.01 dB
+# Ways to cut a gain down, cheapest first: its reach in input pixels, and the weakest separable
+# term that is kept. The first does for all but wide blurs.
+TRUNCATIONS = ((3, 0.04), (6, 0.01), (12, 0.003))
+LOOP_GAIN_RANGE = (-0.02, 1.15)  # of `D H K` at any frequency; outside it a recursion may run away
 SCENE_CORNER = 0.2  # cycles per input pixel, where the assumed scene spectrum starts to fall
 
 
@@ -18,7 +20,7 @@ class Camera:
     """Input pixel `i` is centred on output coordinate `(i + 0.5) * scale - 0.5 + offset`."""
 
     def __init__(self, psf: Psf, scale: int, offset: tuple[float, float] = (0.0, 0.0)) -> None:
-        self.psf, self.scale = psf, scale
+        self.psf, self.scale, self._offset = psf, scale, offset
         weights = psf.weights(scale)
         self.sampling = Stencil.centred(_moved(weights, offset) if any(offset) else weights, scale)
         # Without decimation, the blurred plane holds the input's samples at [phase::scale].
@@ -64,24 +66,36 @@ class Camera:
         """
         key = (noise_ratio, falloff)
         if key not in self._gains:
-            prior, transfer = self.scene_spectrum(falloff), self.transfer()
-            folded = self.aliases(prior * abs(transfer) ** 2).sum(axis=(0, 2))
-            spectrum = prior * transfer / np.tile(folded + noise_ratio, (self.scale,) * 2)
-            stencil = self.stencil(spectrum, GAIN_REACH, GAIN_TOLERANCE)
-            self._gains[key] = _with_unit_phases(stencil)
+            self._gains[key] = self._design(noise_ratio, falloff)
         return self._gains[key]
+
+    def _design(self, noise_ratio: float, falloff: float) -> Stencil:
+        prior, transfer = self.scene_spectrum(falloff), self.transfer()
+        folded = self.aliases(prior * abs(transfer) ** 2).sum(axis=(0, 2))
+        for caution in 4.0 ** np.arange(10):
+            spectrum = prior * transfer / np.tile(folded + caution * noise_ratio, (self.scale,) * 2)
+            for truncation in TRUNCATIONS:
+                stencil = _with_unit_phases(self.stencil(spectrum, *truncation))
+                if self.is_stable(stencil):
+                    return stencil
+        # A blur that no inverse suits is left alone, and the frame is only interpolated.
+        return camera_for(Psf("box"), self.scale).gain(noise_ratio, falloff)
+
+    def is_stable(self, gain: Stencil) -> bool:
+        loop = self.aliases(self.transfer().conj() * self.transfer(gain)).mean(axis=(0, 2)).real
+        return bool(LOOP_GAIN_RANGE[0] <= loop.min() and loop.max() <= LOOP_GAIN_RANGE[1])
 
     def scene_spectrum(self, falloff: float) -> np.ndarray:
         frequency = np.fft.fftfreq(FREQUENCIES * self.scale, 1 / self.scale)
         profile = (1 + (frequency / SCENE_CORNER) ** 2) ** -falloff
         return np.outer(profile, profile)
 
-    def transfer(self) -> np.ndarray:
-        """The DFT of the sampling weights of input pixel 0, on the design grid."""
-        side = FREQUENCIES * self.scale
-        at = self.sampling.first + np.arange(self.sampling.taps)
+    def transfer(self, stencil: Stencil | None = None) -> np.ndarray:
+        """The DFT of input pixel 0's weights on the design grid; by default, the blur's."""
+        stencil, side = stencil or self.sampling, FREQUENCIES * self.scale
+        at = stencil.first + np.arange(stencil.taps)
         waves = np.exp(-2j * np.pi * np.outer(np.arange(side), at) / side)
-        return np.asarray(waves @ self.sampling.weights @ waves.T)
+        return np.asarray(waves @ stencil.weights @ waves.T)
 
     def aliases(self, spectrum: np.ndarray) -> np.ndarray:
         """Reshape so that axes 0 and 2 run over the frequencies that decimation confuses."""
@@ -91,6 +105,11 @@ class Camera:
         """The gain with this spectrum, cut off `reach` input pixels from its centre."""
         at = np.arange(-reach * self.scale, (reach + 1) * self.scale)
         weights = np.fft.ifft2(spectrum).real[np.ix_(at, at)] * self.scale**2
+        if any(self._offset):  # cut off unevenly, the tails would shift the picture
+            from_centre = at - (self.scale - 1) / 2
+            weights *= np.outer(
+                *(np.sinc((from_centre - by) / (len(at) / 2)) for by in self._offset)
+            )
         return Stencil.centred(weights, self.scale, tolerance)
 
     @cached_property

@@ -197,13 +197,15 @@ class Job:
         self._companions = plan_companions(self.source, self._target, trimmed, scratch)
         losses = [*self._about.warnings, *self._target.warnings, *self._companions.warnings]
         if transparent and not self._target.alpha:
-            losses.append("cannot keep the alpha channel, so the picture is flattened over black")
+            losses.append(
+                f"cannot keep the alpha channel, so the picture is flattened over {self._about.backdrop}"
+            )
         self._warn([f"{request.input} {text}" for text in (plan.warnings if plan else [])])
         self._warn([f"{request.output}: {text}" for text in losses])
         folder = self._work.path if self._work else Path()
         self.task = Task(
             request.input.absolute(), input_identity, request.read, request.selection, self._process,
-            self._target, self._confidence, folder,
+            self._target, self._confidence, folder, self._about.backdrop,
         )  # fmt: skip
 
     def _stream(self) -> None:

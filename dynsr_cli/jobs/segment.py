@@ -45,6 +45,7 @@ class Task:
     target: Target
     confidence: Target | None
     folder: Path
+    backdrop: str
 
 
 def run_remotely(
@@ -143,19 +144,20 @@ def _processed(
     task: Task, pictures: Iterable[Picture], first: int
 ) -> Generator[Processed, None, None]:
     if not task.target.alpha:
-        black = 0 if task.target.colour.full_range else 16
-        pictures = (flattened(picture, black) for picture in pictures)
+        black, white = (0, 255) if task.target.colour.full_range else (16, 235)
+        level = white if task.backdrop == "white" else black
+        pictures = (flattened(picture, level) for picture in pictures)
     yield from task.process(pictures, first)
 
 
-def flattened(picture: Picture, black: float) -> Picture:
-    """Laid over black."""
+def flattened(picture: Picture, level: float) -> Picture:
+    """Laid over a grey level."""
     if picture.alpha is None:
         return picture
     cover, chroma = picture.alpha / np.float32(255), picture.chroma
     if chroma is not None:
         chroma = NEUTRAL_CHROMA + (chroma - NEUTRAL_CHROMA) * resized(cover, chroma.shape[1:])
-    return replace(picture, luma=black + (picture.luma - black) * cover, chroma=chroma, alpha=None)
+    return replace(picture, luma=level + (picture.luma - level) * cover, chroma=chroma, alpha=None)
 
 
 @lru_cache(maxsize=4)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import av
 
+from dynsr_cli.errors import DynsrError
 from dynsr_cli.media import ffmpeg, probe
 from dynsr_cli.media.containers import TEXT_SUBTITLES, Container
 from dynsr_cli.media.description import Source
@@ -15,7 +16,7 @@ from dynsr_cli.media.target import Target
 # These describe the old encoding, not the recording.
 STALE_TAGS = re.compile(
     r"encoder|duration|bps|number_of_|_statistics|alpha_mode|rotate|vendor_id|major_brand"
-    r"|minor_version|compatible_brands|software",
+    r"|minor_version|compatible_brands",
     re.IGNORECASE,
 )
 _QUICKTIME_TAGS = re.compile(
@@ -43,6 +44,7 @@ class Companions:
     kept: list[Kept] = field(default_factory=list)
     covers: list[tuple[str, bytes]] = field(default_factory=list)  # for Matroska: name, content
     video_tags: dict[str, str] = field(default_factory=dict)
+    stale_tags: list[str] = field(default_factory=list)
     free_tags: bool = False  # QuickTime needs its other way of storing tags
     warnings: list[str] = field(default_factory=list)
 
@@ -63,6 +65,7 @@ def plan_companions(
                 _place(stream, container, plan, holder, trimmed, source.clock_restarted, scratch)
         if container.chapters() and not holder.chapters:
             plan.warnings.append("cannot keep the chapters")
+        plan.stale_tags = [key for key in container.metadata if STALE_TAGS.match(key)]
         _plan_tags(plan, holder, _fresh(container.metadata))
     return plan
 
@@ -126,10 +129,12 @@ def _works(plan: Companions, kept: Kept, holder: Container, scratch: Path) -> bo
         "-map",
         f"0:{kept.index}",
     ]
-    worked, _ = ffmpeg.attempt(
+    worked, said = ffmpeg.attempt(
         [*arguments, "-c", *kept.codec, "-f", holder.muxer, ffmpeg.local(scratch)]
     )
     scratch.unlink(missing_ok=True)
+    if ffmpeg.DISK_FULL.search(said):  # no reason to drop the stream
+        raise DynsrError(f"cannot write in {scratch.parent}: {ffmpeg.first_complaint(said)}")
     return worked
 
 

@@ -73,6 +73,11 @@ class Description:
     arbitrary_clock: bool = False  # a broadcast clock, which the output should not keep
     warnings: tuple[str, ...] = ()
 
+    @property
+    def backdrop(self) -> str:
+        """What shows through transparency when it is flattened. GIFs are made for white pages."""
+        return "white" if self.codec == "gif" else "black"
+
 
 @dataclass(frozen=True)
 class ReadOptions:

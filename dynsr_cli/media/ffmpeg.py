@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from dynsr_cli.errors import DynsrError
 _INDIRECT = {"concat", "hls", "dash", "imf", "sdp", "rtsp", "rtp", "lavfi", "vobsub", "avisynth"}
 # These would take any text file for a video.
 _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}
+DISK_FULL = re.compile("No space left on device|File too large|Disk quota exceeded")
 
 
 def local(path: Path) -> str:
@@ -36,6 +38,8 @@ def attempt(arguments: list[str], level: str = "error") -> tuple[bool, str]:
     done = subprocess.run(
         [*command, *arguments], capture_output=True, stdin=subprocess.DEVNULL, check=False
     )
+    if done.returncode < 0:
+        raise DynsrError(f"ffmpeg was stopped: {signal.strsignal(-done.returncode)}")
     return done.returncode == 0, done.stderr.decode(errors="replace")
 
 
@@ -49,7 +53,7 @@ def run(arguments: list[str], purpose: str) -> None:
 def first_complaint(said: str) -> str:
     lines = [re.sub(r"^(\[[^]]*\] *)+", "", line) for line in said.splitlines() if line.strip()]
     return next(
-        (line for line in lines if "No space" in line), lines[0] if lines else "ffmpeg stopped"
+        (line for line in lines if DISK_FULL.search(line)), lines[0] if lines else "ffmpeg stopped"
     )
 
 

@@ -69,9 +69,7 @@ def join(
     delay = max(position - rank for position, rank in enumerate(order))
     decoding = [ticks[0] - n * (ticks[1] - ticks[0]) for n in range(delay, 0, -1)] + ticks
     durations = [after - before for before, after in pairwise(ticks)]
-    assert target.container
-    muxer = "avi" if target.container.muxer == "avi" else segment_muxer(target)
-    with av.open(ffmpeg.local(path), "w", muxer) as joined:
+    with av.open(ffmpeg.local(path), "w", segment_muxer(target)) as joined:
         stream, headers, position = None, None, 0
         for segment in segments:
             with av.open(ffmpeg.local(segment)) as part:
@@ -99,5 +97,7 @@ def _display_order(segment: Path) -> list[int]:
     """For each packet as stored: its frame's place in the segment."""
     with av.open(ffmpeg.local(segment)) as container:
         times = [packet.pts or 0 for packet in container.demux(video=0) if packet.size]
+        if container.format.name == "avi":  # it has no presentation times, and no reordering
+            return list(range(len(times)))
     ranks = {time: rank for rank, time in enumerate(sorted(times))}
     return [ranks[time] for time in times]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dynsr_cli.media import ffmpeg
 from dynsr_cli.media.companions import Companions, Kept
-from dynsr_cli.media.target import Target
+from dynsr_cli.media.target import X26X, Target
 
 _GIF_PALETTES = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1"
 
@@ -40,7 +40,7 @@ def mux(
             if container.muxer == "gif"
             else [
                 "-vf",
-                f"settb={1 / target.rate},setpts=N",
+                f"setsar={target.pixel_aspect}:max=65535,settb={1 / target.rate},setpts=N",
                 "-enc_time_base",
                 str(1 / target.rate),
             ]
@@ -49,7 +49,8 @@ def mux(
         arguments += _companion_arguments(target, plan, window, path)
         arguments += ["-c:v:0", "copy", "-disposition:v:0", "default"]
         aspect = target.pixel_aspect * target.width / target.height
-        arguments += ["-aspect:v:0", f"{aspect.numerator}:{aspect.denominator}"]
+        if target.pixel_aspect != 1 and target.codec not in X26X:  # those carry it exactly
+            arguments += ["-aspect:v:0", f"{aspect.numerator}:{aspect.denominator}"]
         # Sound that starts before zero, as encoder priming does, must not push the picture later.
         arguments += ["-avoid_negative_ts", "disabled", "-max_interleave_delta", "60000000"]
     if container.is_quicktime:
@@ -70,6 +71,7 @@ def _companion_arguments(target: Target, plan: Companions, window: Window, path:
         *ffmpeg.input_arguments(plan.path, plan.demuxer),
     ]
     arguments += ["-map", "0:v", "-map_metadata:g", "1:g", "-map_chapters", "1"]
+    arguments += [word for key in plan.stale_tags for word in ("-metadata", f"{key}=")]
     for number, kept in enumerate(plan.kept, 1):
         encoder, *options = kept.codec
         arguments += ["-map", f"1:{kept.index}", f"-c:{number}", encoder]

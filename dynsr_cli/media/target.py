@@ -93,7 +93,9 @@ def plan_target(output: str, source: Description, options: WriteOptions) -> Targ
     if kind in ("frames", "image"):
         return _for_pictures(target, source, options)
     container = CONTAINERS[".y4m" if kind == "pipe" else path.suffix.lower()]
-    codec = _encoder(options.codec or container.codec, container, path)
+    # PyAV's VP9 encoder has 8 bits only.
+    default = "libsvtav1" if container.muxer == "webm" and depth > 8 else container.codec
+    codec = _encoder(options.codec or default, container, path)
     wanted = Layout(source.model, depth, source.grid.step, source.alpha)
     if container.muxer == "yuv4mpegpipe":
         step = wanted.step if wanted.step in ((1, 1), (1, 2)) else (2, 2)

@@ -51,13 +51,9 @@ def open_writer(target: Target, path: Path, first: int) -> Iterator[Writer]:
 
 
 def segment_muxer(target: Target) -> str:
-    """The output's own where it can carry exact times, so that its limits show early."""
+    """The output's own, so that its limits show early and packets need no converting."""
     assert target.container
-    return (
-        target.container.muxer
-        if target.container.is_quicktime or target.codec == "rawvideo"
-        else "matroska"
-    )
+    return "matroska" if target.container.converted else target.container.muxer
 
 
 def check_encoder(target: Target) -> None:

@@ -16,6 +16,7 @@ SMALLEST_DENSE_SIDE = 16  # pixels; DIS refuses less
 CAREFUL_PIXELS = 60_000  # up to here, careful matching costs little in absolute terms
 LARGE_SHIFT = 4.0  # pixels; beyond it DIS is given a head start
 BAR_CONTRAST = 3.0  # levels; a border row with less range than this is part of a bar
+BAR_REACH = 3  # pixels
 SNAP = 0.25  # pixels; dense flow this near the global motion differs only by aliasing and noise
 STILL_RATIO = 4.0  # standing still must explain a pixel this many times better than moving
 
@@ -44,7 +45,9 @@ def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False
     flow = _dense_flow(current, previous, np.divide(shift, zoom), quick)
     detail = high_pass(current)
     energy = local_mean(times(detail, detail), 7)
-    overall = flow_of(fit_affine(flow, energy / (energy + 10)), current.shape)
+    texture = energy / (energy + 10)
+    ignore_bars(texture, current)
+    overall = flow_of(fit_affine(flow, texture), current.shape)
     if model == "affine":
         flow = overall
     else:
@@ -64,6 +67,16 @@ def without_bars(plane: Plane) -> tuple[slice, slice]:
         enough = len(busy) and busy[-1] - busy[0] > len(lines) / 4
         window.append(slice(busy[0], busy[-1] + 1) if enough else slice(None))
     return window[0], window[1]
+
+
+def ignore_bars(weights: Plane, frame: Plane) -> None:
+    """Zero the weights of any bars, and of the pixels that their edges reach."""
+    for axis, inner in zip((-2, -1), without_bars(frame), strict=True):
+        lines = np.moveaxis(weights, axis, 0)
+        start, stop, _ = inner.indices(len(lines))
+        if stop - start > 4 * BAR_REACH:
+            lines[: start + BAR_REACH * (start > 0)] = 0
+            lines[stop - BAR_REACH * (stop < len(lines)) :] = 0
 
 
 def reversed_flow(flow: Plane) -> Plane:

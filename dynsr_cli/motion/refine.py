@@ -9,6 +9,7 @@ from dynsr_cli.imaging.buffers import Plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import block_means, local_mean, minus, resized, times
 from dynsr_cli.imaging.kernels import kernel, over_rows
+from dynsr_cli.motion.coarse import ignore_bars
 from dynsr_cli.motion.models import ROBUST_ROUNDS, TERMS, agreement, block_terms, flow_of
 
 OUTLIER = 4.0  # squared levels; a local residual this large halves a pixel's say
@@ -43,6 +44,7 @@ def refined(
     terms = moments(*camera.observe_slopes(moved), minus(frame, camera.observe(moved)), noise)
     if model == "flow":
         return dense_step(flow, terms, noise), None
+    ignore_bars(terms, frame)
     side = max(BLOCK, max(frame.shape) // GLOBAL_BLOCKS)
     pooled = np.stack([block_means(term, side) for term in terms])
     basis = block_terms(pooled.shape[1:], side, frame.shape)[:, : TERMS[model]]

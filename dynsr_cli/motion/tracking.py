@@ -14,6 +14,7 @@ Box = tuple[int, int, int, int]  # left, top, width, height
 
 LEAST_LIKENESS = 0.35  # correlation; below it the region is hidden or lost
 RENEW_BELOW = 0.65  # the share of a whole-frame template that must still be in view
+PLAIN_SHIFT = 0.25  # pixels; less distortion than this is noise, which a long pan would compound
 SEARCH = 0.5  # of the region's longer side, around where it last was
 WORKING_SIDE = 400  # pixels; larger frames are tracked small, and refined later at full size
 
@@ -126,6 +127,10 @@ def _matched(
     if model != "translation":
         local = registered(local_mean(part, 7), rough, local, "affine", noise, 4)
     local = registered(part, reference, local, model, noise, 4)
+    shifts = corners(local, part.shape) - corners(np.eye(3), part.shape)
+    if abs(shifts - shifts.mean(axis=0)).max() < PLAIN_SHIFT:
+        plain = translation(*shifts.mean(axis=0))
+        local = registered(part, reference, plain, "translation", noise, 2)
     places = reference.places(local, part.shape)
     inside, zoom = reference.covers(places), np.linalg.det(local[:2, :2])
     first, second = (high_pass(p, 15) * inside for p in (part, sampled(template, places)))

@@ -22,7 +22,7 @@ TEXTURE_MARGIN = 1.05
 class Denoising:
     noise: float | None = None  # per channel as stored: R, G and B, or Y, Cb and Cr
     correlation: float | None = None
-    order: int = 3
+    order: int = 6  # the paper's 3 is enough up to a correlation of about 0.95
     log_density: bool = False
     from_rgb: bool = False
 

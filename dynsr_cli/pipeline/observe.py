@@ -15,7 +15,7 @@ from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.colour import mixed, ycbcr_matrix
 from dynsr_cli.imaging.filters import relit, resized
 from dynsr_cli.imaging.mosaic import demosaic
-from dynsr_cli.imaging.warp import LINEAR, warp
+from dynsr_cli.imaging.warp import CUBIC, warp
 from dynsr_cli.motion.coarse import coarse_flow, needs_quick_flow
 from dynsr_cli.motion.predict import Link
 from dynsr_cli.picture import Picture
@@ -92,4 +92,4 @@ def _lighting(current: Plane, previous: Plane, flow: Plane) -> tuple[float, floa
         current, previous = resized(current, half), resized(previous, half)
         flow = np.stack([resized(plane, half) for plane in flow])
         flow *= np.float32(0.5)
-    return lighting_change(current, warp(previous, flow, LINEAR))
+    return lighting_change(current, warp(previous, flow, CUBIC))

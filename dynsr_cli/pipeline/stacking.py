@@ -11,7 +11,7 @@ from dynsr_cli.analysis.lighting import lighting_change
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.buffers import Plane, as_plane, full
-from dynsr_cli.imaging.camera import Camera, camera_for
+from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.colour import regridded
 from dynsr_cli.imaging.filters import high_pass, local_mean, resized
 from dynsr_cli.imaging.mosaic import mosaic_adjoint
@@ -25,11 +25,12 @@ from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 from dynsr_cli.restore.map import Priors, Problem
 
 ROUNDS = 4
+BLUR_ROUND = 2  # an unknown blur is measured in this round, and the others then start again
 ITERATIONS = 40
 MOMENTUM = 0.85
 MODEL_ERROR = 1.0  # levels
-BTV_PER_VARIANCE = 0.03
-BTV_CORNER = 2.0
+BTV_PER_VARIANCE = 0.045  # the priors grow with the noise, as the data are weighed in frames
+BTV_CORNER = 4.0
 CHROMA_PER_VARIANCE = 0.05
 SHARP_QUANTILE = 0.75  # frames at least this sharp get full weight
 SHARPNESS_POWER = 8  # a frame with a tenth less detail gets under half the weight
@@ -46,13 +47,14 @@ class View:
     gain: float = 1.0  # from the estimate's brightness to this frame's
     offset: float = 0.0
     sharpness: float = 1.0
+    misfit: float = 0.0  # a robust standard deviation of what the estimate leaves unexplained
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
     picture: Picture
     evidence: Plane  # per input pixel of the canvas
-    camera: Camera
+    like: Measurement  # with the noise and the blur as they were finally estimated
 
 
 def view_of(
@@ -67,35 +69,44 @@ def view_of(
     return View(part, placement @ translation(*box[:2]), is_reference)
 
 
-def stacked(views: Sequence[View], shape: tuple[int, int], like: Measurement, model: str) -> Stack:
-    """`views` begin with the reference and move away from it. `like` gives the noise and the blur."""
-    planes, camera = _first_estimate(views, shape, like), like.camera
-    mosaic = views[0].picture.raw is not None
-    variance = like.error**2 + MODEL_ERROR**2
-    btv = BTV_PER_VARIANCE * variance / camera.scale
-    priors = Priors(btv, BTV_CORNER, 0.7, 1, CHROMA_PER_VARIANCE * variance * (1 + 3 * mosaic))
-    for round_ in range(ROUNDS + 2 * like.psf_guessed):
-        data = [Samples.none(plane.shape) for plane in planes]
-        problem = Problem([camera] * len(planes), data, priors, mosaic)
+def stacked(
+    views: Sequence[View], shape: tuple[int, int], like: Measurement, model: str, noise_known: bool
+) -> Stack:
+    """`views` begin with the reference and move away from it. `like` gives the noise and blur."""
+    planes, mosaic = _first_estimate(views, shape, like), views[0].picture.raw is not None
+    for round_ in range(ROUNDS + BLUR_ROUND * like.psf_guessed):
+        camera = like.camera
         reference = Reference(camera.blur(planes[0]), camera.scale, camera.phase)
-        for view in views[1:]:
+        for view in views:
             _align(view, reference, model, like.error)
+        if round_ and not noise_known and len(views) > 4:
+            left_over = float(np.quantile([view.misfit for view in views[1:]], 0.25))
+            like = replace(like, noise=min(like.noise, left_over))
+        data = [Samples.none(plane.shape) for plane in planes]
+        problem = Problem([camera] * len(planes), data, _priors(like, mosaic), mosaic)
         blurred = [camera.blur(channel) for channel in problem.channels(planes)]
         sharp = np.quantile([view.sharpness for view in views], SHARP_QUANTILE)
-        _align(views[0], reference, model, like.error)
         for view in views:
             weight = float(np.clip(view.sharpness / max(sharp, 1e-3), 0, 1)) ** SHARPNESS_POWER
             _gather(view, reference, blurred, data, weight, like.error)
-        psf = None
-        if like.psf_guessed and round_ == 1 and not mosaic and len(views) >= camera.scale**2:
-            psf = fused_psf(data[0].mean(blurred[0]), camera.scale, like.compression)
+        measurable = like.psf_guessed and not mosaic and len(views) >= camera.scale**2
+        if measurable and round_ + 1 == BLUR_ROUND:
+            fused = data[0].mean(blurred[0])
+            if psf := fused_psf(fused, camera.scale, like.compression):
+                # What was restored under the old blur would mislead the new one.
+                like = replace(like, camera=camera_for(psf, camera.scale))
+                planes = _first_estimate(views, shape, like)
+                continue
         problem.restore(planes, ITERATIONS, 1.0, MOMENTUM)
-        if psf:  # what was restored under the old blur would mislead the new one
-            like = replace(like, camera=(camera := camera_for(psf, camera.scale)))
-            planes = _first_estimate(views, shape, like)
-    weights = sum(samples.weight for samples in data[: 3 if mosaic else 1])
-    evidence = local_mean(resized(as_plane(np.asarray(weights)), shape), 3) * camera.scale**2
-    return Stack(Picture(planes[0], np.stack(planes[1:]) if planes[1:] else None), evidence, camera)
+    weights = as_plane(np.sum([samples.weight for samples in data[: 3 if mosaic else 1]], axis=0))
+    evidence = local_mean(resized(weights, shape), 3) * camera.scale**2
+    return Stack(Picture(planes[0], np.stack(planes[1:]) if planes[1:] else None), evidence, like)
+
+
+def _priors(like: Measurement, mosaic: bool) -> Priors:
+    variance = like.error**2 + MODEL_ERROR**2
+    chroma = CHROMA_PER_VARIANCE * variance * (1 + 3 * mosaic)
+    return Priors(BTV_PER_VARIANCE * variance / like.camera.scale, BTV_CORNER, 0.7, 1, chroma)
 
 
 def _first_estimate(
@@ -154,6 +165,9 @@ def _align(view: View, reference: Reference, model: str, noise: float) -> None:
         view.gain, view.offset = lighting_change(
             *(np.where(inside > 0, p, np.float32(1e4)) for p in (view.picture.luma, predicted))
         )
+    view.misfit = (
+        1.48 * float(np.median(abs(frame - predicted)[inside > 0])) if inside.any() else 255
+    )
     seen, expected = high_pass(view.picture.luma) * inside, high_pass(predicted) * inside
     view.sharpness = float((seen * expected).sum() + 1) / float(view.gain * (expected**2).sum() + 1)
 

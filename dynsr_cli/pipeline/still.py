@@ -61,11 +61,13 @@ def still(
         views = [
             view_of(frames[at], to_canvas @ p, shape, at == index) for at, p in placements.items()
         ]
-        result = stacked([view for view in views if view], shape, like, model)
+        result = stacked(
+            [view for view in views if view], shape, like, model, recipe.noise is not None
+        )
         picture, evidence, like = (
             result.picture,
             result.evidence,
-            replace(like, camera=result.camera),
+            result.like,
         )
     else:
         order = [at for at in sorted(placements) if abs(at - index) <= FILTER_REACH]

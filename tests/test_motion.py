@@ -1,0 +1,125 @@
+import cv2
+import numpy as np
+import pytest
+
+from dynsr_cli.fusion.adaptive import Adaptive
+from dynsr_cli.imaging.camera import Camera
+from dynsr_cli.imaging.filters import local_mean
+from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.motion import coarse, refine, trust
+from dynsr_cli.motion.predict import Link, predict
+from dynsr_cli.motion.register import corners
+from dynsr_cli.motion.tracking import track
+from tests import scenes
+from tests.dense import measurement, noise
+
+
+def refined_flows(frames, scale, model):
+    camera, method = Camera(Psf("box"), scale), Adaptive(scale)
+    seen = [measurement(frame, camera) for frame in frames]
+    state = method.start(seen[0])
+    for before, frame in zip(seen, seen[1:], strict=False):
+        prediction = predict(
+            state, frame, Link(model, coarse.coarse_flow(frame.luma, before.luma, model))
+        )
+        state = method.update(state, frame, prediction)
+        yield prediction.flow
+
+
+@pytest.mark.parametrize("model", ["translation", "affine", "flow"])
+@pytest.mark.parametrize("shape", [(48, 64), (45, 63)])
+def test_a_planted_shift_is_found_within_a_twentieth_of_a_pixel(model, shape):
+    positions = np.random.default_rng(1).uniform(-9, 9, (10, 2))
+    frames = scenes.recorded(scenes.views(np.multiply(shape, 3), positions), 3, noise=2)
+    for flow, planted in zip(
+        refined_flows(frames, 3, model), np.diff(positions, axis=0) / 3, strict=True
+    ):
+        assert np.hypot(*(np.median(flow, axis=(1, 2)) - planted)) < 0.05
+
+
+def test_affine_motion_finds_a_turn_and_a_zoom():
+    scene, turn = scenes.canvas(160, 160), cv2.getRotationMatrix2D((79.5, 79.5), 1.5, 1.02)
+    second = cv2.warpAffine(
+        scene, turn, (160, 160), flags=cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
+    )
+    (flow,) = refined_flows(scenes.recorded([scene, second], 2, noise=1), 2, "affine")
+    planted = np.tensordot(turn[:, :2] - np.eye(2), np.indices((80, 80))[::-1] - 39.5, 1)
+    assert abs(flow - planted).max() < 0.08
+
+
+@pytest.mark.parametrize("model", ["translation", "affine", "flow"])
+def test_letterbox_bars_do_not_pull_the_motion(model):
+    frames = scenes.recorded(scenes.views((160, 160), [(0, 0), (3, 7.2), (6, 14.4)]) * 0.3 + 150, 2)
+    frames[:, :20] = frames[:, -20:] = 16
+    for flow in refined_flows(frames, 2, model):
+        assert np.allclose(np.median(flow[:, 26:-26], axis=(1, 2)), (1.5, 3.6), atol=0.05)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 200), (16, 700), (700, 17), (33, 2000)])
+@pytest.mark.parametrize("quick", [False, True])
+def test_any_frame_shape_has_a_finite_flow(shape, quick):
+    flow = coarse.coarse_flow(
+        128 + 30 * noise(*shape), 128 + 30 * noise(*shape, seed=1), "flow", quick
+    )
+    assert flow.shape == (2, *shape)
+    assert np.isfinite(flow).all()
+
+
+def test_a_region_is_tracked_through_a_change_of_perspective():
+    scene, square = scenes.canvas(200, 240), np.float32([[0, 0], [239, 0], [239, 199], [0, 199]])
+    drift = np.float32([[3, 1], [1, 2.5], [1.5, -1], [3.5, 0]])
+    planted = [cv2.getPerspectiveTransform(square + step * drift, square) for step in range(8)]
+    frames = [
+        cv2.warpPerspective(scene, np.linalg.inv(p), (240, 200), flags=cv2.INTER_CUBIC)
+        for p in planted
+    ]
+    found = track(frames, 0, (80, 70, 70, 50), "perspective", 1.0)
+    region = np.array([[1, 0, 80], [0, 1, 70], [0, 0, 1]])
+    for step, placement in enumerate(planted):
+        expected, actual = (
+            corners(np.linalg.inv(p) @ region, (50, 70)) for p in (placement, found[step])
+        )
+        assert abs(expected - actual).max() < 0.15
+
+
+def test_lucas_kanade_kernels_match_numpy():
+    gx, gy, residual = 9 * noise(3, 12, 16)
+    weight = (refine.OUTLIER + 2) / (refine.OUTLIER + 2 + local_mean(residual**2))
+    terms = refine.moments(gx, gy, residual, 1.0)
+    assert np.allclose(
+        terms, weight * [gx * gx, gx * gy, gy * gy, gx * residual, gy * residual], atol=1e-3
+    )
+    flow, damping = noise(2, 12, 16), refine.DAMPING + refine.NOISE_DAMPING
+    xx, xy, yy, xr, yr = (local_mean(term, refine.WINDOW) for term in terms)
+    wide = np.dstack(
+        [cv2.resize(step, (16, 12)) for step in refine.wide_step(terms, refine.WIDE_DAMPING)]
+    )
+    normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(12, 16, 2, 2)
+    step = np.linalg.solve(normal, (np.dstack([xr, yr]) + damping * wide)[..., None])[..., 0]
+    assert np.allclose(
+        refine.dense_step(flow, terms, 1.0),
+        flow + np.clip(step, -1, 1).transpose(2, 0, 1),
+        atol=1e-4,
+    )
+
+
+def test_trust_kernel_matches_numpy():
+    innovation, allowed, flow = 3 * noise(8, 9), 4 + noise(8, 9, seed=1) ** 2, noise(2, 8, 9)
+    y, x = np.indices((8, 9)) + flow[::-1]
+    inside = np.clip(np.minimum.reduce([x + 1, 9 - x, y + 1, 8 - y]), 0, 1)
+    expected = inside / (1 + (local_mean(innovation**2) / allowed) ** 2)
+    assert np.allclose(trust.trust(innovation, allowed, flow), expected, atol=1e-5)
+
+
+def test_choice_of_motion_kernel_matches_numpy():
+    flow, overall, (dense, whole, still) = (
+        noise(2, 8, 9),
+        noise(2, 8, 9, seed=1),
+        noise(3, 8, 9, seed=2) ** 2,
+    )
+    apart = ((flow - overall) ** 2).sum(0) / coarse.SNAP**2
+    odds = np.minimum(apart**2, 4) * ((whole + 0.1) / (dense + 0.1)) ** 4
+    moving = coarse.STILL_RATIO * still + 0.5 > np.minimum(dense, whole)
+    expected = moving * (overall + odds / (odds + 1) * (flow - overall))
+    coarse._choose(flow, overall, dense, whole, still)
+    assert np.allclose(flow, expected, atol=1e-4)
