@@ -1,0 +1,213 @@
+"""Speed and peak memory: `python -m benchmarks.speed CLIP [SUITE...]`.
+
+CLIP is any video; it is scaled and looped to make the inputs. Run it on an idle machine.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from benchmarks.common import DYNSR, FFMPEG, print_table
+from dynsr_cli import Settings
+from dynsr_cli.fusion.chroma import fuse_chroma
+from dynsr_cli.fusion.methods import METHODS
+from dynsr_cli.fusion.protocol import ColourState
+from dynsr_cli.imaging.kernels import use_threads
+from dynsr_cli.media.description import Bookmark, ReadOptions
+from dynsr_cli.media.sources import open_source
+from dynsr_cli.motion.predict import predict
+from dynsr_cli.pipeline.observe import observe
+from dynsr_cli.pipeline.recipe import Recipe
+
+T = TypeVar("T")
+Row = list[object]
+SMALL, LARGE = (640, 360), (1920, 1080)
+STAGES = ("Decode", "Coarse motion, analysis", "Refine, warp, trust", "Fuse", "Chroma")
+
+
+@dataclass(frozen=True)
+class Bench:
+    clip: Path
+    scratch: Path
+    frames: int
+    methods: tuple[str, ...]
+
+    def source(self, size: tuple[int, int], frames: int) -> Path:
+        path = self.scratch / f"{size[1]}p-{frames}.mp4"
+        if not path.exists():
+            looped = ["-stream_loop", "-1", "-i", str(self.clip), "-frames:v", str(frames), "-an"]
+            scaling = [
+                "-vf",
+                f"scale={size[0]}:{size[1]},format=yuv420p",
+                "-crf",
+                "18",
+                "-preset",
+                "veryfast",
+            ]
+            subprocess.run([*FFMPEG, *looped, *scaling, str(path)], check=True)
+        return path
+
+    def dynsr(self, command: str, source: Path, method: str, *options: str) -> tuple[float, int]:
+        return measured(
+            [
+                *DYNSR,
+                command,
+                str(source),
+                "-o",
+                str(self.scratch / "out.mp4"),
+                "-y",
+                "-q",
+                "-m",
+                method,
+                *options,
+            ]
+        )
+
+
+def measured(command: list[str]) -> tuple[float, int]:
+    """A whole process's seconds and peak megabytes."""
+    began = time.perf_counter()
+    _, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, command[0], command), 0)
+    if status:
+        raise click.ClickException(f"failed: {' '.join(command)}")
+    return time.perf_counter() - began, usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
+
+
+def ratio(bench: Bench) -> None:
+    source = bench.source(SMALL, bench.frames)
+    scaling = [
+        "-vf",
+        "scale=iw*2:ih*2:flags=lanczos",
+        "-c:v",
+        "libx264",
+        "-crf",
+        "18",
+        "-preset",
+        "medium",
+    ]
+    plain, memory = measured(
+        [*FFMPEG, "-i", str(source), *scaling, str(bench.scratch / "plain.mp4")]
+    )
+
+    def rows() -> Iterator[Row]:
+        yield ["ffmpeg's Lanczos", plain, 1.0, memory]
+        for method in bench.methods:
+            bench.dynsr("run", bench.source((64, 48), 3), method)  # compiles, if that is needed
+            seconds, peak = bench.dynsr("run", source, method)
+            yield [f"`{method}`", seconds, seconds / plain, peak]
+
+    title = f"640x360 to 720p H.264, {bench.frames} frames, whole process"
+    print_table(title, ["Method", "Seconds", "Ratio", "Peak MB"], rows())
+
+
+def stages(bench: Bench) -> None:
+    def rows() -> Iterator[Row]:
+        for size, frames in ((SMALL, 25), (LARGE, 6)):
+            for method in bench.methods:
+                spent = _stage_times(bench.source(size, frames), method)
+                total = sum(spent.values())
+                yield [
+                    f"{2 * size[1]}p",
+                    f"`{method}`",
+                    *(f"{spent[s]:.1f}" for s in STAGES),
+                    f"{1000 / total:.1f}",
+                ]
+
+    heads = ["Output", "Method", *STAGES, "Frames a second"]
+    print_table("Milliseconds a frame without the encoder, one stage after another", heads, rows())
+
+
+def _stage_times(path: Path, method: str) -> dict[str, float]:
+    recipe, spent = Recipe.of(Settings(method=method), None, False), Counter[str]()
+
+    def timed(stage: str, work: Callable[..., T], *arguments: Any) -> T:
+        began = time.perf_counter()
+        result = work(*arguments)
+        spent[stage] += round(1e6 * (time.perf_counter() - began))
+        return result
+
+    def each(stage: str, items: Iterable[T]) -> Iterator[T]:
+        iterator = iter(items)
+        while (item := timed(stage, next, iterator, None)) is not None:
+            yield item
+
+    pictures = (
+        timed_picture.picture
+        for timed_picture in open_source(path, ReadOptions()).frames(Bookmark())
+    )
+    observations, fusion = (
+        each(STAGES[1], observe(each(STAGES[0], pictures), recipe)),
+        recipe.fusion(),
+    )
+    state, chroma, count = fusion.start(next(observations).frame), None, -2
+    for seen in observations:
+        if seen.link is None:
+            continue
+        prediction = timed(STAGES[2], predict, state, seen.frame, seen.link)
+        state = timed(STAGES[3], fusion.update, state, seen.frame, prediction)
+        if not isinstance(state, ColourState):
+            chroma = timed(STAGES[4], fuse_chroma, chroma, state.luma, seen.frame, prediction)
+        if (count := count + 1) == 0:  # the first frames load kernels and design gains
+            spent.clear()
+    spent[STAGES[1]] -= spent[STAGES[0]]
+    return {stage: spent[stage] / 1000 / count for stage in STAGES}
+
+
+def growth(bench: Bench) -> None:
+    """The fastest encoder setting, so that the figures are dynsr's own."""
+
+    def rows() -> Iterator[Row]:
+        cases = (
+            (SMALL, bench.frames // 3),
+            (SMALL, bench.frames // 3 * 10),
+            (LARGE, bench.frames // 9),
+        )
+        for method in bench.methods:
+            for command in ("run", "smooth"):
+                for size, frames in cases:
+                    seconds, peak = bench.dynsr(
+                        command, bench.source(size, frames), method, "--preset", "ultrafast"
+                    )
+                    rate = 1000 * seconds / (frames * 4 * size[0] * size[1] / 1e6)
+                    yield [
+                        f"{method}, `{command}`",
+                        f"{2 * size[1]}p",
+                        frames,
+                        seconds,
+                        round(rate),
+                        peak,
+                    ]
+
+    heads = ["Job", "Output", "Frames", "Seconds", "ms a megapixel", "Peak MB"]
+    print_table("Length and size, `--preset ultrafast`", heads, rows())
+
+
+SUITES = {suite.__name__: suite for suite in (ratio, stages, growth)}
+
+
+@click.command(help=__doc__)
+@click.argument("clip", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
+@click.option("--frames", default=300, show_default=True)
+@click.option(
+    "-m", "--method", "chosen", multiple=True, help="[default: all; for growth, adaptive]"
+)
+def main(clip: Path, suites: tuple[str, ...], frames: int, chosen: tuple[str, ...]) -> None:
+    use_threads(0)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in suites or SUITES:
+            methods = chosen or (("adaptive",) if name == "growth" else tuple(METHODS))
+            SUITES[name](Bench(clip, Path(scratch), frames, methods))
+
+
+if __name__ == "__main__":
+    main()
