@@ -166,7 +166,5 @@ def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object
     """As Markdown, each row as soon as it is ready."""
     print(f"\n### {title}\n\n| {' | '.join(heads)} |\n|{'---|' * len(heads)}", flush=True)
     for row in rows:
-        print(
-            f"| {' | '.join(f'{cell:.2f}' if isinstance(cell, float) else str(cell) for cell in row)} |",
-            flush=True,
-        )
+        cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)

@@ -162,3 +162,16 @@ def test_a_buffer_is_reused_only_when_no_view_of_it_is_left():
     assert (second := buffers.empty(301, 307)).ctypes.data != address
     del view
     assert buffers.empty_like(second).ctypes.data == address
+
+
+@pytest.mark.parametrize(
+    "psf",
+    [Psf("gaussian", 1.2), Psf("gaussian", 8), Psf("disk", 2), Psf("disk", 5), LOPSIDED],
+    ids=str,
+)
+def test_repeated_updates_settle_whatever_the_blur(psf):
+    camera, frame = Camera(psf, 2), noise(40, 40)
+    gain, scene = camera.gain(0.004, 0.25), np.zeros((80, 80), np.float32)
+    for _ in range(30):
+        gain.spread(frame - camera.observe(scene), onto=scene)
+    assert (frame - camera.observe(scene)).std() < 1.05 * frame.std()

@@ -38,15 +38,30 @@ def test_unusable_inputs(command):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("--scale 9", "--scale"), ("--scale two", "--scale"), ("--psf gaussian:-1", "--psf"), ("--psf blurry", "--psf"),
-        ("--noise nan", "--noise"), ("--roi 0,0,999,9", "not inside"), ("--roi 1,2,3", "--roi"), ("--fps 30", "--fps"),
-        ("--method adaptive --forgetting 0.5", "not used by"), ("--iterations 3", "not used by"),
-        ("--method learned --scale 5", "trained only for"), ("--crf 99", "--crf"), ("--preset warp", "--preset"),
-        ("--codec nonsense", "no such encoder"), ("--codec ffv1", "cannot hold"), ("--codec aac", "not a video codec"),
-        ("--frobnicate", "--frobnicate"), ("--confidence out.mp4", "both"), ("-o out.xyz", "cannot write"), ("-o out.png", "still"),
-        ("-o out/ --crf 20", "video output only"), ("--jobs 2 --scheduler x", "not both"),
+        ("--scale 9", "--scale"),
+        ("--scale two", "--scale"),
+        ("--psf gaussian:-1", "--psf"),
+        ("--psf blurry", "--psf"),
+        ("--noise nan", "--noise"),
+        ("--roi 0,0,999,9", "not inside"),
+        ("--roi 1,2,3", "--roi"),
+        ("--fps 30", "--fps"),
+        ("--method adaptive --forgetting 0.5", "not used by"),
+        ("--iterations 3", "not used by"),
+        ("--method learned --scale 5", "trained only for"),
+        ("--crf 99", "--crf"),
+        ("--preset warp", "--preset"),
+        ("--codec nonsense", "no such encoder"),
+        ("--codec ffv1", "cannot hold"),
+        ("--codec aac", "not a video codec"),
+        ("--frobnicate", "--frobnicate"),
+        ("--confidence out.mp4", "both"),
+        ("-o out.xyz", "cannot write"),
+        ("-o out.png", "still"),
+        ("-o out/ --crf 20", "video output only"),
+        ("--jobs 2 --scheduler x", "not both"),
     ],
-)  # fmt: skip
+)
 def test_bad_options(clip, arguments, cause):
     assert cause in refusal("run", clip, "-o", "out.mp4", *arguments.split(), status=2)
     assert names_in(Path()) == ["in.mp4"]

@@ -138,9 +138,14 @@ def test_raw_files_give_their_pattern_black_level_and_white_balance():
         np.float32([0.09, 0.18, 0.12])[:, None, None] * np.ones((3, 64, 64), np.float32), "grbg"
     )
     tags = [
-        (50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (2, 2)), (33422, "B", 4, (1, 0, 2, 1)), (50714, "H", 1, 256),
-        (50717, "H", 1, 4095), (50728, "2I", 3, (1, 2, 1, 1, 2, 3)), (50708, "s", 0, "Test camera"),
-    ]  # fmt: skip
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (33421, "H", 2, (2, 2)),
+        (33422, "B", 4, (1, 0, 2, 1)),
+        (50714, "H", 1, 256),
+        (50717, "H", 1, 4095),
+        (50728, "2I", 3, (1, 2, 1, 1, 2, 3)),
+        (50708, "s", 0, "Test camera"),
+    ]
     for name in ("1.DNG", "2.DNG"):
         tifffile.imwrite(
             f"in/{name}",
@@ -186,3 +191,16 @@ def test_only_the_named_file_is_opened(clip):
     for name in ("list.ffconcat", "list.m3u8"):
         assert "not a video" in refusal("run", name, "-o", "out.mp4")
     assert "does not exist" in refusal("run", "file:in.mp4", "-o", "out.mp4")
+
+
+@pytest.mark.parametrize("command", ["run", "still"])
+def test_10_bits_stored_in_16_gain_as_much_as_bright_footage(command):
+    truth = scenes.shaken((96, 128), 13)
+    small = scenes.recorded(truth, 2, noise=1)
+    results = []
+    for name, unit in (("dim", 4), ("bright", 257)):
+        write_frames(Path(name), small.astype(np.uint16) * unit)
+        dynsr(command, name, "-o", "out.png" if command == "still" else "out/", "-y")
+        image = cv2.imread("out.png", -1) if command == "still" else read_frames(Path("out"))[6]
+        results.append(scenes.psnrs([image / unit], truth[6:7])[0])
+    assert results[0] == pytest.approx(results[1], abs=0.3)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import cv2
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ def refined_flows(frames, scale, model):
     camera, method = Camera(Psf("box"), scale), Adaptive(scale)
     seen = [measurement(frame, camera) for frame in frames]
     state = method.start(seen[0])
-    for before, frame in zip(seen, seen[1:], strict=False):
+    for before, frame in pairwise(seen):
         prediction = predict(
             state, frame, Link(model, coarse.coarse_flow(frame.luma, before.luma, model))
         )

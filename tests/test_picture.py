@@ -75,11 +75,18 @@ def test_colour_bars_come_back_and_are_tagged(width, matrix, tagged, levels):
 @pytest.mark.parametrize(
     "encoding",
     [
-        "-c:v ffv1 -pix_fmt gray", "-c:v ffv1 -pix_fmt yuv422p", "-c:v ffv1 -pix_fmt yuv444p", "-c:v ffv1 -pix_fmt yuv411p",
-        "-c:v png -pix_fmt pal8", "-c:v png -pix_fmt monob", "-c:v rawvideo -pix_fmt bgr24", "-c:v rawvideo -pix_fmt uyvy422",
-        "-c:v rawvideo -pix_fmt nv12", "-c:v mjpeg -q:v 1 -pix_fmt yuvj420p",
+        "-c:v ffv1 -pix_fmt gray",
+        "-c:v ffv1 -pix_fmt yuv422p",
+        "-c:v ffv1 -pix_fmt yuv444p",
+        "-c:v ffv1 -pix_fmt yuv411p",
+        "-c:v png -pix_fmt pal8",
+        "-c:v png -pix_fmt monob",
+        "-c:v rawvideo -pix_fmt bgr24",
+        "-c:v rawvideo -pix_fmt uyvy422",
+        "-c:v rawvideo -pix_fmt nv12",
+        "-c:v mjpeg -q:v 1 -pix_fmt yuvj420p",
     ],
-)  # fmt: skip
+)
 def test_any_8_bit_input_gives_an_mp4_that_plays_everywhere(encoding):
     write_video(
         "in.avi",
@@ -147,7 +154,8 @@ def test_chroma_stays_where_it_was_sited(siting):
     planes = [np.full((64, 64), 128), 20 + 3 * (2 * x + dx), 20 + 3 * (2 * y + dy)]
     feed = b"".join((4 * plane).astype("<u2").tobytes() for plane in planes)
     ffmpeg(
-        f"-f rawvideo -pix_fmt yuv420p10le -s 64x64 -chroma_sample_location {siting} -i - -c:v ffv1 in.mkv",
+        "-f rawvideo -pix_fmt yuv420p10le -s 64x64 -chroma_sample_location "
+        f"{siting} -i - -c:v ffv1 in.mkv",
         feed=feed,
     )
     dynsr("run", "in.mkv", "-o", "out.mkv", *QUICK, "--codec", "ffv1", "-s", 4)
@@ -212,7 +220,8 @@ def test_hdr_keeps_its_transfer_and_metadata(output):
     ffmpeg(
         pattern("64x64"),
         tags,
-        f"-pix_fmt yuv420p10le -c:v libx265 -x265-params master-display={display}:max-cll=900,300 in.mp4",
+        "-pix_fmt yuv420p10le -c:v libx265 -x265-params "
+        f"master-display={display}:max-cll=900,300 in.mp4",
     )
     dynsr("run", "in.mp4", "-o", *output, *QUICK)
     said = ffmpeg(
@@ -282,7 +291,8 @@ def test_alpha_is_kept_where_it_can_be_and_flattened_where_it_cannot():
 def test_a_change_of_size_is_fitted_without_squashing():
     for number, size in enumerate(("64x48", "128x96", "48x96")):
         ffmpeg(
-            f"-f lavfi -i color=white:size={size}:rate=10:duration=0.5 -pix_fmt yuv420p {number}.h264"
+            f"-f lavfi -i color=white:size={size}:rate=10:duration=0.5 "
+            f"-pix_fmt yuv420p {number}.h264"
         )
     Path("in.h264").write_bytes(
         b"".join(Path(f"{number}.h264").read_bytes() for number in range(3))

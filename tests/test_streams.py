@@ -76,7 +76,8 @@ def test_other_containers(loaded, output, kept, lost):
 def test_free_form_tags_and_timecode_survive_in_mp4(here):
     ffmpeg(
         pattern(),
-        "-pix_fmt yuv420p -timecode 01:02:03:04 -metadata microscope=Zeta -movflags use_metadata_tags in.mp4",
+        "-pix_fmt yuv420p -timecode 01:02:03:04 -metadata microscope=Zeta "
+        "-movflags use_metadata_tags in.mp4",
     )
     assert dynsr("run", "in.mp4", "-o", "out.mp4", *QUICK, "-q").said == []
     assert "Zeta" in header("out.mp4")
@@ -102,7 +103,8 @@ def test_the_first_video_stream_is_used_and_stream_picks_another(here):
 def test_cover_art_is_not_a_video(here):
     ffmpeg(pattern("32x32"), "-frames:v 1 cover.png")
     ffmpeg(
-        "-f lavfi -i sine=duration=1 -i cover.png -map 0 -map 1 -c:v copy -disposition:v attached_pic song.m4a"
+        "-f lavfi -i sine=duration=1 -i cover.png -map 0 -map 1 -c:v copy "
+        "-disposition:v attached_pic song.m4a"
     )
     assert "no video stream (found: aac audio, png cover art)" in refusal(
         "run", "song.m4a", "-o", "out.mp4"

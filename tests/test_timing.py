@@ -20,7 +20,7 @@ from tests.tools import (
 )
 
 pytestmark = pytest.mark.usefixtures("here")
-FLASH = "-f lavfi -i color=black:size=64x48:rate=25:duration=3,geq=lum='if(eq(N,40),235,16)':cb=128:cr=128"
+FLASH = "-f lavfi -i color=s=64x48:r=25:d=3,geq=lum='if(eq(N,40),235,16)':cb=128:cr=128"
 BEEP = "-f lavfi -i aevalsrc='if(gte(t,1.6),sin(6000*t),0)':duration=3:sample_rate=48000"
 VARIABLE = (
     "-vf settb=1/1000,setpts=N*37+mod(N*N\\,29)+N*N -fps_mode passthrough -enc_time_base 1/1000"

@@ -6,8 +6,8 @@ import re
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
-from pathlib import Path
 from fractions import Fraction
+from pathlib import Path
 
 import cv2
 import imageio_ffmpeg
@@ -105,7 +105,8 @@ def decoded(path, pixels="rgb24", filters="null", before=""):
         before,
         "-i",
         path,
-        f"-map 0:v:0 -fps_mode passthrough {scaler} -vf {filters},format={pixels},showinfo -f rawvideo -",
+        f"-map 0:v:0 -fps_mode passthrough {scaler} -vf "
+        f"{filters},format={pixels},showinfo -f rawvideo -",
         level="info",
     )
     width, height = map(int, re.search(r" s:(\d+)x(\d+) ", done.stderr.decode()).groups())

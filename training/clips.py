@@ -1,6 +1,7 @@
 """Training clips, each a pure function of the seed and its number."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,6 +33,6 @@ def make_clip(seed: int, number: int, scale: int, length: int | None = None) -> 
     model = str(random.choice(["flow", "affine", "translation"], p=[0.94, 0.03, 0.03]))
     quick = bool(random.random() < (0.6 if scale == 2 else 0.1))
     links: list[Link | None] = [None]
-    for before, frame in zip(frames, frames[1:], strict=False):
+    for before, frame in pairwise(frames):
         links.append(Link(model, coarse_flow(frame.luma, before.luma, model, quick)))
     return Clip(number, truth, frames, links)

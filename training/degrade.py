@@ -13,6 +13,7 @@ from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.filters import local_mean, to_bytes
 from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.media.buffers import samples_of
 from dynsr_cli.media.quantiser import DECODER_OPTIONS, quantiser_step
 from dynsr_cli.picture import Picture
 from training.canvases import log_uniform
@@ -70,8 +71,7 @@ def through_x264(frames: list[np.ndarray], crf: float, b_frames: int) -> list[Pi
     decoder.options, decoder.thread_count = dict(DECODER_OPTIONS), 1
     pictures = []
     for frame in (frame for packet in [*packets, None] for frame in decoder.decode(packet)):
-        plane = frame.planes[0]
-        luma = np.ndarray((plane.height, plane.width), "u1", plane, 0, (plane.line_size, 1))
+        luma = samples_of(frame.planes[0])
         is_b = frame.pict_type == av.video.frame.PictureType.B
         step = quantiser_step(frame)
         pictures.append(Picture(as_plane(luma), quantiser_step=step, bidirectional=is_b))

@@ -20,6 +20,7 @@ from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.imaging.warp import CUBIC, warp, warp_adjoint
 from dynsr_cli.motion.predict import Link, predict
+from training.quantised import IntegerConv
 
 PlaneMap = Callable[[Plane], Plane]
 
@@ -31,9 +32,14 @@ class Shape:
     hidden: int
     ends: int  # the side of the first and last convolutions
     merge_blocks: int
+    integer: bool = False  # the residual blocks run in 8 bits
 
 
-SHAPES = {2: Shape(32, 2, 8, 1, 1), 3: Shape(32, 3, 12, 3, 2), 4: Shape(48, 4, 16, 3, 2)}
+SHAPES = {
+    2: Shape(32, 2, 8, 1, 1, integer=True),
+    3: Shape(32, 3, 12, 3, 2),
+    4: Shape(48, 4, 16, 3, 2),
+}
 
 
 class Trunk(nn.Module):
@@ -43,7 +49,12 @@ class Trunk(nn.Module):
         super().__init__()
         width, ends = shape.width, shape.ends
         self.stem = nn.Conv2d(inputs, width, ends, padding=ends // 2)
-        self.inner = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(2 * blocks))
+        self.inner = nn.ModuleList(
+            IntegerConv(width, signed=layer % 2 == 0)
+            if shape.integer
+            else nn.Conv2d(width, width, 3, padding=1)
+            for layer in range(2 * blocks)
+        )
         self.head = nn.Conv2d(width, outputs, ends, padding=ends // 2)
         with torch.no_grad():
             self.head.weight *= 0.1
@@ -105,7 +116,7 @@ class Model(nn.Module):
         innovation = _innovation(moved, frames) * going
         update = _folded_in(innovation, frames)
         grid = tuple(states.hidden.shape[2:])
-        flows = [np.stack([resized(f, grid) for f in p.flow]) / self.cell for p in predictions]
+        flows = [np.stack([resized(f, grid) / self.cell for f in p.flow]) for p in predictions]
         kept = (states.hidden * going).contiguous()
         hidden = _mapped(
             kept,

@@ -95,8 +95,8 @@ def _layer(
 ) -> Layer:
     frames, time = len(path), np.arange(len(path))
     rate = log_uniform(random, 2e-4, 1e-2) * (random.random() < 0.7) * path.any()
-    angle = random.uniform(0, 2 * np.pi) if random.random() < 0.4 else random.normal(0, 0.03)
-    angle = angle + np.pi / 2 * random.integers(4) + random.normal(0, rate) * time
+    tilt = random.uniform(0, 2 * np.pi) if random.random() < 0.4 else random.normal(0, 0.03)
+    angle = tilt + np.pi / 2 * random.integers(4) + random.normal(0, rate) * time
     zoom = log_uniform(random, 0.45, 1.3) * np.exp(0.3 * np.sin(random.normal(0, 3 * rate) * time))
     cosine, sine = zoom * np.cos(angle), zoom * np.sin(angle)
     linear = np.stack([cosine, -sine, sine, cosine], axis=1).reshape(frames, 2, 2)

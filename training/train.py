@@ -21,7 +21,7 @@ from training.soap import Soap
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_STEPS = 200
-STEPS = {2: 18_000, 3: 6_000, 4: 14_000}
+STEPS = {2: 18_000, 3: 5_000, 4: 12_600}
 MERGE_STEPS = 1_200
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4

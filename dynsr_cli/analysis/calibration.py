@@ -12,8 +12,8 @@ from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.warp import warp
 from dynsr_cli.picture import Picture
 
-EVERY = 4  # frames between readings, once the scene's first few have each had one
-READINGS = 6  # so short a memory is refilled by a segment's warm-up
+FIRST, EVERY = 4, 8  # a scene's first frames each have a reading, and then one in so many
+READINGS = 3  # so short a memory is refilled by a segment's warm-up
 BLUR_SLEW = 0.01  # input pixels per frame
 NOISE_FOLLOWING = 0.4
 
@@ -24,7 +24,7 @@ class Calibration:
     def __init__(self, first: Picture, psf: Psf | None, noise: float | None) -> None:
         self._given_psf, self._given_noise = psf, noise
         self._frames = 0
-        self._noises: deque[float] = deque(maxlen=READINGS // 2)
+        self._noises: deque[float] = deque(maxlen=READINGS)
         self._edges: deque[np.ndarray] = deque(maxlen=READINGS)
         self.compression = compression_error(first, None)
         self._noise = first_frame_noise(first.luma) if noise is None else noise
@@ -44,7 +44,7 @@ class Calibration:
         """`previous` is the frame before, with its lighting matched to this one."""
         self._frames += 1
         self.compression = compression_error(picture, self.compression)
-        if self._frames < EVERY or self._frames % EVERY == 0:
+        if self._frames < FIRST or self._frames % EVERY == 0:
             if self._given_noise is None:
                 reading = noise_level(picture.luma, warp(previous, flow), novelty)
                 self._noises.extend([] if reading is None else [reading])

@@ -15,4 +15,4 @@ def subpixel_share(luma: Plane, flow: Plane, noise: float) -> float:
     detailed = block_means(times(detail, detail), BLOCK) > 2 * noise**2 + 1
     shifts = np.stack([block_means(plane, BLOCK)[detailed] for plane in flow])
     moved = (abs(shifts - shifts.round()) > LEAST_SHIFT).any(axis=0)
-    return float(moved.mean()) if len(moved) else 0.0
+    return float(moved.mean()) if detailed.any() else 0.0

@@ -115,16 +115,28 @@ def _check(values: dict[str, Any], labels: list[str]) -> None:
     count, output, reference = len(values["inputs"]), values["output"], values["reference"]
     layout = values["wipe"] or values["zoom"] or values["frame"] is not None
     for wrong, message in (
-        (not output and not reference, "give -o for a picture or a video, --reference for scores, or both"),
+        (
+            not output and not reference,
+            "give -o for a picture or a video, --reference for scores, or both",
+        ),
         (len(labels) != count, f"give --label once for each of the {count} inputs"),
         (values["wipe"] and count != 2, "--wipe needs exactly two inputs"),
         (values["split"] is not None and not values["wipe"], "--split needs --wipe"),
         (layout and not output, "--wipe, --zoom and --frame need -o"),
-        ((values["as_json"] or values["plot"]) and not reference, "--json and --plot need --reference"),
-        (Path(values["plot"] or "a.png").suffix.lower() not in (".png", ".svg", ".pdf"), "--plot writes PNG, SVG or PDF"),
-        ("-" in (*values["inputs"], reference), "`compare` reads its inputs twice, so none can be a pipe"),
+        (
+            (values["as_json"] or values["plot"]) and not reference,
+            "--json and --plot need --reference",
+        ),
+        (
+            Path(values["plot"] or "a.png").suffix.lower() not in (".png", ".svg", ".pdf"),
+            "--plot writes PNG, SVG or PDF",
+        ),
+        (
+            "-" in (*values["inputs"], reference),
+            "`compare` reads its inputs twice, so none can be a pipe",
+        ),
         (output == "-" and reference, "scores and Y4M cannot share standard output"),
-    ):  # fmt: skip
+    ):
         if wrong:
             raise SettingsError(message)
 

@@ -8,7 +8,10 @@ from tqdm import tqdm
 from dynsr_cli.errors import one_line
 from dynsr_cli.jobs.request import Listener
 
-NOTHING_TO_FUSE = "no sub-pixel motion was found, so there was nothing to fuse: the picture was only enlarged, denoised and deblurred"
+NOTHING_TO_FUSE = (
+    "no sub-pixel motion was found, so there was nothing to fuse: "
+    "the picture was only enlarged, denoised and deblurred"
+)
 
 
 class Console(Listener):
@@ -58,7 +61,8 @@ class Console(Listener):
         method = f" by {settings['method']}" if "method" in settings else ""
         frames = f"{details['frames']} frame{'s' * (details['frames'] != 1)}"
         self.note(
-            f"{output}: {details['width']}x{details['height']}{method}, {frames}, {details['seconds']:.1f} s"
+            f"{output}: {details['width']}x{details['height']}{method}, "
+            f"{frames}, {details['seconds']:.1f} s"
         )
         for scene in scenes:
             self.detail(

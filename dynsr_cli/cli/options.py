@@ -75,15 +75,32 @@ video_output = output("A video file, a folder of PNG frames (end it with /), or 
 
 fusion = together(
     scale,
-    click.option("-m", "--method", type=click.Choice(list(METHODS)), help="How to fuse.  [default: the best that applies]"),
-    click.option("--motion", type=click.Choice(MOTIONS), help="The motion model.  [default: the method's best]"),
     click.option(
-        "--psf", default="auto", metavar="BLUR",
-        help="The camera's blur: auto, box, bicubic, gaussian:SIGMA, disk:RADIUS (in input pixels), or a kernel file.  [default: auto]",
+        "-m",
+        "--method",
+        type=click.Choice(list(METHODS)),
+        help="How to fuse.  [default: the best that applies]",
     ),
-    click.option("--noise", type=NOISE, metavar=NOISE.name, help="Its noise, on the 0-255 scale.  [default: auto]"),
+    click.option(
+        "--motion",
+        type=click.Choice(MOTIONS),
+        help="The motion model.  [default: the method's best]",
+    ),
+    click.option(
+        "--psf",
+        default="auto",
+        metavar="BLUR",
+        help="The camera's blur: auto, box, bicubic, gaussian:SIGMA, disk:RADIUS (in input "
+        "pixels), or a kernel file.  [default: auto]",
+    ),
+    click.option(
+        "--noise",
+        type=NOISE,
+        metavar=NOISE.name,
+        help="Its noise, on the 0-255 scale.  [default: auto]",
+    ),
     bayer,
-)  # fmt: skip
+)
 confidence = click.option(
     "--confidence",
     type=PATH,
@@ -96,12 +113,17 @@ reading = together(
     option("Input", "--end", type=TIME, help="Stop here."),
     option("Input", "--roi", type=BOX, help="Use only this region of the upright picture."),
     option("Input", "--fps", type=RATE, help="The rate of a frame folder.  [default: 25]"),
-    option("Input", "--stream", type=click.IntRange(0), metavar="N", help="Which video stream, from 0."),
     option(
-        "Input", "--deinterlace", type=click.Choice(["auto", "on", "off", "tff", "bff"]), default="auto",
+        "Input", "--stream", type=click.IntRange(0), metavar="N", help="Which video stream, from 0."
+    ),
+    option(
+        "Input",
+        "--deinterlace",
+        type=click.Choice(["auto", "on", "off", "tff", "bff"]),
+        default="auto",
         help="Override the file's interlacing flag; tff and bff also give the field order.",
     ),
-)  # fmt: skip
+)
 
 depth = option(
     "Output",
@@ -148,16 +170,42 @@ threads = option(
     help="Threads for each stage.  [default: all cores]",
 )
 batch = together(
-    option("Long jobs and batches", "--format", "kind", type=click.Choice(FORMATS), help="Make OUT a folder, with one of these for each input."),
-    option("Long jobs and batches", "--skip-existing", is_flag=True, help="Pass over inputs whose output exists."),
-    threads,
-    option("Long jobs and batches", "-j", "--jobs", type=click.IntRange(1, 256), metavar="N", help="Do N segments at once, in local processes."),
-    option("Long jobs and batches", "--scheduler", metavar="ADDRESS", help="Do segments on a Dask cluster."),
     option(
-        "Long jobs and batches", "--segment-frames", type=click.IntRange(1), metavar="N",
+        "Long jobs and batches",
+        "--format",
+        "kind",
+        type=click.Choice(FORMATS),
+        help="Make OUT a folder, with one of these for each input.",
+    ),
+    option(
+        "Long jobs and batches",
+        "--skip-existing",
+        is_flag=True,
+        help="Pass over inputs whose output exists.",
+    ),
+    threads,
+    option(
+        "Long jobs and batches",
+        "-j",
+        "--jobs",
+        type=click.IntRange(1, 256),
+        metavar="N",
+        help="Do N segments at once, in local processes.",
+    ),
+    option(
+        "Long jobs and batches",
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Do segments on a Dask cluster.",
+    ),
+    option(
+        "Long jobs and batches",
+        "--segment-frames",
+        type=click.IntRange(1),
+        metavar="N",
         help="The longest segment, and so the most that an interruption loses.  [default: 300]",
     ),
-)  # fmt: skip
+)
 
 _METHOD_HELP = {
     "forgetting": "How much of its weight a frame keeps with each new one, 0 to 1.",
@@ -175,9 +223,13 @@ _METHOD_HELP = {
 method_parameters = together(
     *(
         option(
-            "The papers' parameters", flag(name), type=type(METHOD_OPTIONS[name][0]), metavar="N",
-            help=f"{text}  [{', '.join(method for method in METHODS if name in METHODS[method].options)}]",
+            "The papers' parameters",
+            flag(name),
+            type=type(METHOD_OPTIONS[name][0]),
+            metavar="N",
+            help=f"{text}  "
+            f"[{', '.join(method for method in METHODS if name in METHODS[method].options)}]",
         )
         for name, text in _METHOD_HELP.items()
     )
-)  # fmt: skip
+)

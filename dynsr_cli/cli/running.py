@@ -43,12 +43,20 @@ def requests_for(
         confidences = [*output_names(inputs, values["confidence"], values.get("kind"))]
     return [
         Request(
-            source, output, process_for, picked(ReadOptions, values), picked(Selection, values),
-            picked(WriteOptions, values), confidence, values["overwrite"], values.get("skip_existing", False),
-            values.get("segment_frames") or SEGMENT_FRAMES, in_batch=outputs != [values["output"]],
+            source,
+            output,
+            process_for,
+            picked(ReadOptions, values),
+            picked(Selection, values),
+            picked(WriteOptions, values),
+            confidence,
+            values["overwrite"],
+            values.get("skip_existing", False),
+            values.get("segment_frames") or SEGMENT_FRAMES,
+            in_batch=outputs != [values["output"]],
         )
         for source, output, confidence in zip(inputs, outputs, confidences, strict=True)
-    ]  # fmt: skip
+    ]
 
 
 def check_report(

@@ -9,7 +9,7 @@ import numpy as np
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.filters import high_pass, local_mean
-from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.restore.btv import btv_step
 
@@ -54,6 +54,17 @@ def evidence_after(before: Plane, novelty: Plane) -> Plane:
     return np.clip(after, 1, MEMORY, out=after)
 
 
+def combined(
+    base: Plane, prediction: Plane, update: Plane, correction: Plane,
+    keep: Plane, gain: Plane, activity: Plane,
+) -> Plane:  # fmt: skip
+    """`base + keep * (prediction + gain * update - base) + activity * LEVELS * correction`."""
+    out, side = empty_like(base), constant(base.shape[1] // keep.shape[1])
+    arguments = (base, prediction, update, correction, keep, gain, activity, side, out)
+    over_rows(_combine, len(keep), base.size // 2, *arguments)
+    return out
+
+
 def to_cells(plane: Plane, factor: float, channels: Plane) -> None:
     """Space to depth: fill `channels`, one per place in a cell, with `factor * plane`."""
     side = constant(plane.shape[0] // channels.shape[1])
@@ -67,6 +78,24 @@ def from_cells(channels: Plane, plane: Plane) -> Plane:
     side = constant(plane.shape[0] // channels.shape[1])
     over_rows(_from_cells, channels.shape[1], plane.size // 2, channels, side, plane)
     return plane
+
+
+@kernel
+def _combine(
+    start: int, stop: int, base: Plane, prediction: Plane, update: Plane, correction: Plane,
+    keep: Plane, gain: Plane, activity: Plane, side: tuple[int, ...], out: Plane,
+) -> None:  # fmt: skip
+    scale, lines = len(side), np.empty((3, base.shape[1]), np.float32)
+    keeps, gains, active = lines[0], lines[1], lines[2]
+    for y in range(start, stop):
+        widen(keep[y], scale, keeps)
+        widen(gain[y], scale, gains)
+        widen(activity[y], scale, active)
+        for row in range(y * scale, (y + 1) * scale):
+            b, p, u, c, result = base[row], prediction[row], update[row], correction[row], out[row]
+            for x in range(len(result)):
+                fused = b[x] + keeps[x] * (p[x] + gains[x] * u[x] - b[x])
+                result[x] = fused + active[x] * np.float32(LEVELS) * c[x]
 
 
 @kernel

@@ -65,7 +65,7 @@ def fuse_chroma(
     excess = local_mean(times(innovations[0], innovations[0]) + innovations[1] ** 2)
     excess *= np.float32(0.5 / (MISMATCH**2 + 3 * frame.error**2))
     agrees = np.float32(KEEP) / (1 + excess * excess)
-    keep = resized(prediction.trust, shape) * agrees
+    keep = times(agrees, resized(prediction.trust, shape))
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
     gain, _ = kalman_gain(*counts, frame.error)
     gain *= keep
@@ -81,7 +81,10 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
     height, width = measured.shape[1:]
     out = empty(2, height * camera.scale, width * camera.scale)
     grid = output_grid(frame.picture.grid)
-    guide = regridded(luma[None], ChromaGrid(), grid, luma.shape)[0]
+    if grid.step == (2, 2) and not (luma.shape[0] % 2 or luma.shape[1] % 2):  # the usual, and quick
+        guide = camera_for(Psf("box"), 2, grid.offset).observe(luma)
+    else:
+        guide = regridded(luma[None], ChromaGrid(), grid, luma.shape)[0]
     if guide.shape != out.shape[1:]:  # an odd frame has half a chroma sample to spare
         missing = np.subtract(out.shape[1:], guide.shape)
         guide = as_plane(np.pad(guide, [(0, extra) for extra in missing], "edge"))

@@ -18,7 +18,7 @@ from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.buffers import Plane, full
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import laplacian, minus, resized, times
-from dynsr_cli.imaging.warp import LINEAR, warp
+from dynsr_cli.imaging.warp import quick_warp
 
 FORGETTING = 0.75
 LAPLACIAN_CLEAN = 0.001  # at x2; it grows with the square of the scale
@@ -111,7 +111,7 @@ class InformationFilter(ABC):
     ) -> InformationState:
         keep = times(prediction.trust, self.forgetting)
         samples = state.samples.moved(prediction.flow, keep, gain=prediction.gain)
-        keep *= warp(state.frames, prediction.flow, LINEAR)
+        keep *= quick_warp(state.frames, prediction.flow)
         return self._measured(prediction.trusted(frame), samples, keep, prediction.evidence, frame)
 
     def _measured(

@@ -11,6 +11,7 @@ The network gives `correction` and four gates. `training/model.py` is its differ
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -104,9 +105,7 @@ class Learned:
             gates=4,
         )
         keep, gain, prior, refit = gates
-        update += prediction.luma
-        luma = blended(base, blended(prediction.luma, update, gain), keep)
-        luma = self._corrected(luma, correction, activity)
+        luma = cells.combined(base, prediction.luma, update, correction, keep, gain, activity)
         luma = blended(luma, cells.smoothed(luma), prior)
         refit *= minus(frame.luma, frame.camera.observe(luma))
         fold_in.spread(refit, onto=luma)
@@ -125,7 +124,11 @@ class Learned:
             hidden=[forward.hidden, backward.hidden],
             gates=1,
         )
-        return self._corrected(blended(forward.luma, backward.luma, share), correction, activity)
+        # The step's sum again, with the backward pass in the prediction's place and no update.
+        nothing = full(share.shape, 0)
+        return cells.combined(
+            forward.luma, backward.luma, base, correction, share, nothing, activity
+        )
 
     def _ask(
         self, name: str, frame: Measurement, *, pictures: list[Plane], shares: list[Plane],
@@ -141,9 +144,11 @@ class Learned:
                 cells.to_cells(_padded(plane, grid, side), factor, features[at : at + side**2])
                 at += side**2
         pooled = [self._pooled(plane, grid) for plane in context]
-        for channel in (*pooled, *cells.conditions(frame), *(c for s in hidden for c in s)):
+        channels: list[Plane | float] = [*pooled, *cells.conditions(frame)]
+        for channel in chain(channels, *hidden):
             features[at] = channel
             at += 1
+        features[at:] = 0  # spare channels, which round the count up for speed
         answer = network(features)
 
         def unpacked(first: int, zoom: int) -> Plane:
@@ -155,12 +160,6 @@ class Learned:
         fine, coarse = (self._cell * self._scale) ** 2, self._cell**2
         opened = [_sigmoid(unpacked(fine + index * coarse, 1)) for index in range(gates)]
         return opened, unpacked(0, self._scale), answer[fine + gates * coarse :]
-
-    @staticmethod
-    def _corrected(luma: Plane, correction: Plane, activity: Plane) -> Plane:
-        correction *= np.float32(cells.LEVELS)
-        correction += luma
-        return blended(luma, correction, activity)
 
     def _load(self, name: str) -> Network:
         return _network(f"{name}-x{self._scale}", self._weights, thread_count())

@@ -83,6 +83,7 @@ class ColourState(State):
 
 
 S = TypeVar("S", bound=State)
+S_contra = TypeVar("S_contra", bound=State, contravariant=True)
 
 
 class Fusion(Protocol[S]):
@@ -94,10 +95,10 @@ class Fusion(Protocol[S]):
 
 
 @runtime_checkable
-class Merging(Protocol[S]):
+class Merging(Protocol[S_contra]):
     """A method with its own way to combine two passes. Others are averaged by evidence."""
 
-    def merge(self, forward: S, backward: S, frame: Measurement) -> Plane: ...
+    def merge(self, forward: S_contra, backward: S_contra, frame: Measurement) -> Plane: ...
 
 
 @runtime_checkable

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty_like, full
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 from dynsr_cli.imaging.warp import LINEAR, warp
 
 UNKNOWN = 1e-6  # the weight of a pixel that was never sampled
@@ -68,9 +68,7 @@ def _age(
     kept = np.empty(weight.shape[1], np.float32)
     for y in range(start * scale, stop * scale):
         if y % scale == 0:
-            for x in range(keep.shape[1]):
-                for phase in range(scale):
-                    kept[np.uint64(x * scale + phase)] = keep[y // scale, x]
+            widen(keep[y // scale], scale, kept)
         weights, pulls = weight[y], pull[y]
         for x in range(len(kept)):
             factor = kept[x] / (np.float32(1) + drift * weights[x])

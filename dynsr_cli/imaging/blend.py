@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty_like
-from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 
 
 def blended(first: Plane, second: Plane, share: Plane) -> Plane:
@@ -22,10 +22,7 @@ def _blend(
     scale = len(side)
     line = np.empty(first.shape[1], np.float32)
     for y in range(start, stop):
-        shares = share[y]
-        for x in range(len(shares)):
-            for phase in range(scale):
-                line[np.uint64(x * scale + phase)] = shares[x]
+        widen(share[y], scale, line)
         for row in range(y * scale, (y + 1) * scale):
             a, b, result = first[row], second[row], out[row]
             for x in range(len(line)):

@@ -133,7 +133,7 @@ def camera_for(psf: Psf, scale: int, offset: tuple[float, float] = (0.0, 0.0)) -
 
 
 def _moved(weights: np.ndarray, offset: tuple[float, float]) -> np.ndarray:
-    """Shift weights by (y, x) output pixels, keeping their sum and moving their centroid exactly."""
+    """Shift weights by (y, x) output pixels, keeping their sum and centroid exact."""
     pad = int(np.ceil(max(map(abs, offset))))
     source, target = np.arange(len(weights)), np.arange(-pad, len(weights) + pad)
     down, across = (np.maximum(1 - abs(target[:, None] - source - by), 0) for by in offset)

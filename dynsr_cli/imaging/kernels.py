@@ -66,7 +66,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install and no writable home folder
-        numba.config.CACHE_DIR = _temporary_cache().name
+        numba.config.CACHE_DIR = _temporary_cache().name  # type: ignore[attr-defined]
         return numba.njit(cache=True, **_OPTIONS)(function)
 
 
@@ -100,6 +100,14 @@ def reflect(index: int, size: int) -> int:
         return index
     index %= 2 * size
     return index if index < size else 2 * size - 1 - index
+
+
+@inline
+def widen(coarse: Any, scale: int, fine: Any) -> None:
+    """Repeat each value of a row `scale` times. Unsigned indices let the loop vectorise."""
+    for x in range(len(coarse)):
+        for phase in range(scale):
+            fine[numba.uint64(x * scale + phase)] = coarse[x]
 
 
 @inline

@@ -40,7 +40,7 @@ class Stencil:
         """Filter and decimate."""
         coarse = empty(fine.shape[0] // self.scale, fine.shape[1] // self.scale)
         terms = (self.down, self.across, self.first, constant(self.scale))
-        over_rows(_gather, len(coarse), fine.size, fine, *terms, coarse)
+        over_rows(_gather, len(coarse), fine.size, as_plane(fine), *terms, coarse)
         return coarse
 
     def spread(self, coarse: Plane, onto: Plane | None = None) -> Plane:
@@ -48,7 +48,7 @@ class Stencil:
         height, width = coarse.shape
         fine = empty(height * self.scale, width * self.scale) if onto is None else onto
         terms = (self.down, self.across, self.first, constant(self.scale))
-        over_rows(_spread, height, fine.size, coarse, *terms, fine, onto is not None)
+        over_rows(_spread, height, fine.size, as_plane(coarse), *terms, fine, onto is not None)
         return fine
 
     def gather_adjoint(self, coarse: Plane) -> Plane:
@@ -67,21 +67,23 @@ class Stencil:
 
 
 @inline
-def _add_scaled(total: Plane, weight: np.float32, values: Plane) -> None:
-    for x in range(len(total)):
-        total[x] += weight * values[x]
-
-
-@inline
-def _add_two(total: Plane, a: np.float32, first: Plane, b: np.float32, second: Plane) -> None:
-    for x in range(len(total)):
-        total[x] += a * first[x] + b * second[x]
-
-
-@inline
-def _clear(values: Plane) -> None:
-    for x in range(len(values)):
-        values[x] = 0
+def _weighted_sum(
+    total: Plane, keep: bool, source: Plane, starts: np.ndarray, weights: Plane, count: int
+) -> None:
+    """Add, or without `keep` write, `count` weighted runs of a flat array, up to four a pass."""
+    for at in range(0, count, 4):
+        last = count - 1
+        a, b = source[starts[at] :], source[starts[min(at + 1, last)] :]
+        c, d = source[starts[min(at + 2, last)] :], source[starts[min(at + 3, last)] :]
+        p, q = weights[at], weights[min(at + 1, last)] * np.float32(at + 1 < count)
+        r = weights[min(at + 2, last)] * np.float32(at + 2 < count)
+        s = weights[min(at + 3, last)] * np.float32(at + 3 < count)
+        if keep or at:
+            for x in range(len(total)):
+                total[x] += p * a[x] + q * b[x] + r * c[x] + s * d[x]
+        else:
+            for x in range(len(total)):
+                total[x] = p * a[x] + q * b[x] + r * c[x] + s * d[x]
 
 
 @inline
@@ -96,37 +98,24 @@ def _gather(
     start: int, stop: int, fine: Plane, down: Plane, across: Plane, first: int,
     unroll: tuple[int, ...], coarse: Plane,
 ) -> None:  # fmt: skip
-    scale = len(unroll)
-    height, width = fine.shape
-    taps = down.shape[1]
+    scale, (height, width), taps = len(unroll), fine.shape, down.shape[1]
     margin = scale * ((taps + abs(first)) // scale + 1)
     line = np.empty(width + 2 * margin, np.float32)
-    inner = line[margin : margin + width]
-    phases = np.empty((scale, len(line) // scale), np.float32)
+    # Sorting the line by phase keeps every inner loop contiguous.
+    phases, length = np.empty_like(line) if scale > 1 else line, len(line) // scale
+    rows, places = np.empty(taps, np.int64), margin + first + np.arange(taps)
+    columns, flat = places % scale * length + places // scale, fine.reshape(-1)
     for y in range(start, stop):
-        out = coarse[y]
-        _clear(out)
-        top = y * scale + first
+        for t in range(taps):
+            rows[t] = reflect(y * scale + first + t, height) * width
         for term in range(len(down)):
-            _clear(inner)
-            for t in range(0, taps - 1, 2):
-                upper, lower = fine[reflect(top + t, height)], fine[reflect(top + t + 1, height)]
-                _add_two(inner, down[term, t], upper, down[term, t + 1], lower)
-            if taps % 2:
-                _add_scaled(inner, down[term, taps - 1], fine[reflect(top + taps - 1, height)])
+            _weighted_sum(line[margin : margin + width], False, flat, rows, down[term], taps)
             _mirror_margins(line, margin, width)
-            if scale == 1:
-                for t in range(taps):
-                    _add_scaled(out, across[term, t], line[margin + first + t :])
-                continue
-            # Sorting the line by phase keeps every inner loop contiguous.
-            for phase in range(scale):
-                sorted_out, source = phases[phase], line[phase:]
-                for x in range(len(sorted_out)):
-                    sorted_out[x] = source[x * scale]
-            for t in range(taps):
-                at = margin + first + t
-                _add_scaled(out, across[term, t], phases[at % scale, at // scale :])
+            if scale > 1:
+                for x in range(length):
+                    for phase in range(scale):
+                        phases[np.uint64(phase * length + x)] = line[np.uint64(x * scale + phase)]
+            _weighted_sum(coarse[y], term > 0, phases, columns, across[term], taps)
 
 
 @kernel
@@ -134,47 +123,55 @@ def _spread(
     start: int, stop: int, coarse: Plane, down: Plane, across: Plane, first: int,
     unroll: tuple[int, ...], fine: Plane, accumulate: bool,
 ) -> None:  # fmt: skip
-    scale = len(unroll)
-    height, width = coarse.shape
-    taps = down.shape[1]
+    scale, (height, width), (terms, taps) = len(unroll), coarse.shape, down.shape
     margin = (taps + abs(first)) // scale + 1
-    line = np.empty(width + 2 * margin, np.float32)
-    inner = line[margin : margin + width]
-    phases = np.empty(scale * width, np.float32)
+    length, flat = width + 2 * margin, coarse.reshape(-1)
+    lines, phases = np.empty(terms * length, np.float32), np.empty(scale * width, np.float32)
+    rows, weights = np.empty(taps, np.int64), np.zeros(taps, np.float32)
+    # For each phase of the output: which places in `lines` reach it, and with what weights.
+    columns = np.zeros((scale, terms * taps), np.int64)
+    shares, counts = np.zeros((scale, terms * taps), np.float32), np.zeros(scale, np.int64)
+    for term in range(terms):
+        for t in range(taps):
+            phase = (first + t) % scale
+            columns[phase, counts[phase]] = term * length + margin - (first + t) // scale
+            shares[phase, counts[phase]] = across[term, t]
+            counts[phase] += 1
     for y in range(start * scale, stop * scale):
         out = fine[y]
-        if not accumulate:
-            _clear(out)
-        if scale > 1:
-            _clear(phases)
-        for term in range(len(down)):
-            _clear(inner)
-            for t in range((y - first) % scale, taps, 2 * scale):
-                row = (y - first - t) // scale
-                other = down[term, t + scale] if t + scale < taps else np.float32(0)
-                lower, upper = coarse[reflect(row, height)], coarse[reflect(row - 1, height)]
-                _add_two(inner, down[term, t], lower, other, upper)
+        for term in range(terms):
+            count, line = 0, lines[term * length : (term + 1) * length]
+            rows[0], weights[0] = 0, 0
+            for t in range((y - first) % scale, taps, scale):
+                rows[count] = reflect((y - first - t) // scale, height) * width
+                weights[count] = down[term, t]
+                count += 1
+            _weighted_sum(line[margin : margin + width], False, flat, rows, weights, max(count, 1))
             _mirror_margins(line, margin, width)
-            for phase in range(scale):
-                total = phases[phase * width : (phase + 1) * width] if scale > 1 else out
-                for t in range((phase - first) % scale, taps, 2 * scale):
-                    at = margin + (phase - first - t) // scale
-                    other = across[term, t + scale] if t + scale < taps else np.float32(0)
-                    _add_two(total, across[term, t], line[at:], other, line[max(at - 1, 0) :])
-        if scale > 1:
+        for phase in range(scale):
+            total = phases[phase * width : (phase + 1) * width] if scale > 1 else out
+            keep, count = accumulate and scale == 1, max(counts[phase], 1)
+            _weighted_sum(total, keep, lines, columns[phase], shares[phase], count)
+        if scale > 1 and accumulate:
             for x in range(width):
                 for phase in range(scale):
                     out[np.uint64(x * scale + phase)] += phases[np.uint64(phase * width + x)]
+        elif scale > 1:
+            for x in range(width):
+                for phase in range(scale):
+                    out[np.uint64(x * scale + phase)] = phases[np.uint64(phase * width + x)]
 
 
 @kernel
 def _fold(padded: Plane, pad: int, out: Plane) -> None:
     height, width = out.shape
     for y in range(height):
-        _clear(out[y])
+        out[y].fill(0)
     for y in range(len(padded)):
         source, target = padded[y], out[reflect(y - pad, height)]
-        _add_scaled(target, np.float32(1), source[pad:])
+        inner = source[pad:]
+        for x in range(width):
+            target[x] += inner[x]
         for x in range(pad):
             target[reflect(x - pad, width)] += source[x]
             target[reflect(width + x, width)] += source[pad + width + x]

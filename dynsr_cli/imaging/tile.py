@@ -15,7 +15,7 @@ _FAST = ("fast",)
 
 
 @intrinsic
-def resample_tile(  # type: ignore[no-untyped-def]
+def _resample_tile(  # type: ignore[no-untyped-def]
     _typing, source, source_at, source_stride, table, down_at, across_at,
     target, target_at, target_stride, side, taps,
 ):  # fmt: skip
@@ -71,3 +71,6 @@ def resample_tile(  # type: ignore[no-untyped-def]
         return context.get_dummy_value()
 
     return signature, generate
+
+
+resample_tile: Any = _resample_tile  # kernels call it without its first argument

@@ -4,6 +4,7 @@ A flow is (2, height, width) on the input grid, x first, in input pixels: what i
 frame was at `p + flow[p]` in the other. All output pixels of one input pixel move together.
 """
 
+import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like, full
@@ -41,6 +42,13 @@ def warp(planes: Plane, flow: Plane, weights: Plane = SHARP) -> Plane:
     unroll = (constant(planes.shape[-1] // flow.shape[-1]), constant(weights.shape[1]))
     stack, target = planes.reshape(shape), out.reshape(shape)
     over_rows(_warp, flow.shape[1], 2 * planes.size, stack, flow, weights, *unroll, target)
+    return out
+
+
+def quick_warp(plane: Plane, flow: Plane) -> Plane:
+    """Bilinear, for a plane of the flow's own size, where OpenCV is twice as fast."""
+    out, flags = empty_like(plane), cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
+    cv2.remap(plane, flow[0], flow[1], flags, out, cv2.BORDER_REPLICATE)
     return out
 
 

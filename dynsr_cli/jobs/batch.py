@@ -79,7 +79,8 @@ class Batch:
         self._finish_if_complete(outcome)
 
     def _submit(self, outcome: Outcome, segment: Segment, attempt: int) -> None:
-        assert self._workers and outcome.job
+        assert self._workers
+        assert outcome.job
         future = self._workers.submit(outcome.job.task, segment, outcome.job.bookmark(segment))
         self._pending[future] = (outcome, segment, attempt)
 
@@ -97,10 +98,12 @@ class Batch:
                 if (error := future.exception()) and self._workers.is_lost_worker(error):
                     if attempt == MOST_ATTEMPTS:
                         raise DynsrError(
-                            f"workers keep dying on frames {segment.start} to {segment.stop - 1}; is there enough memory?"
+                            f"workers keep dying on frames {segment.start} to "
+                            f"{segment.stop - 1}; is there enough memory?"
                         )
                     self._listener.warn(
-                        f"a worker was lost; frames {segment.start} to {segment.stop - 1} are done again"
+                        f"a worker was lost; frames {segment.start} to "
+                        f"{segment.stop - 1} are done again"
                     )
                     self._submit(outcome, segment, attempt + 1)
                     continue

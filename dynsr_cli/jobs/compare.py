@@ -76,11 +76,23 @@ class Comparison:
             [np.zeros((height, width, 3), np.uint8)] * len(sources)
         ).shape
         self.description = replace(
-            first, kind=first.kind if frame is None else "frames", width=columns, height=rows, depth=8, model="rgb",
-            grid=ChromaGrid(), alpha=False, bayer=None, warnings=(),
-            colour=replace(Colour(BT709, True), primaries=first.colour.primaries, transfer=first.colour.transfer),
+            first,
+            kind=first.kind if frame is None else "frames",
+            width=columns,
+            height=rows,
+            depth=8,
+            model="rgb",
+            grid=ChromaGrid(),
+            alpha=False,
+            bayer=None,
+            warnings=(),
+            colour=replace(
+                Colour(BT709, True),
+                primaries=first.colour.primaries,
+                transfer=first.colour.transfer,
+            ),
             pixel_aspect=first.pixel_aspect if frame is None else Fraction(1),
-        )  # fmt: skip
+        )
 
     def files(self) -> list[Path]:
         return [path for source in self._sources for path in (source.path, *source.files())]
@@ -132,7 +144,8 @@ def scores(
         width, height = source.description.width, source.description.height
         if abs(width * size[1] / (height * size[0]) - 1) > SAME_SHAPE or width > size[0]:
             raise DynsrError(
-                f"{source.path} is {width}x{height}, which does not match the reference's {size[0]}x{size[1]}"
+                f"{source.path} is {width}x{height}, which does not match the "
+                f"reference's {size[0]}x{size[1]}"
             )
     results: list[dict[str, Any]] = [
         {"input": str(source.path), "label": label, "psnr": [], "ssim": []}

@@ -1,4 +1,4 @@
-"""`--confidence`: black where a pixel rests on one frame, white where it rests on sixteen or more."""
+"""`--confidence`: black where a pixel rests on one frame, white at sixteen or more."""
 
 from collections.abc import Iterable
 from dataclasses import replace

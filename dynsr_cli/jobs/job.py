@@ -184,7 +184,8 @@ class Job:
         request, transparent = self.request, plan.transparent if plan else self._about.alpha
         if plan and self._target.kind == "image" and len(plan.times) > 2:
             raise SettingsError(
-                f"{request.output} holds one picture, but {request.input} has {len(plan.times) - 1} frames; `dynsr still` fuses a clip into one"
+                f"{request.output} holds one picture, but {request.input} has "
+                f"{len(plan.times) - 1} frames; `dynsr still` fuses a clip into one"
             )
         if not transparent:
             self._target = plan_target(
@@ -192,21 +193,30 @@ class Job:
             )
         if plan:
             self.source.clock_restarted = plan.clock_restarted
+            self._process = request.process_for(replace(self._about, peak=plan.peak))
         trimmed = bool(request.selection.start or request.selection.end)
         scratch = self._work.scratch("trial") if self._work else None
         self._companions = plan_companions(self.source, self._target, trimmed, scratch)
         losses = [*self._about.warnings, *self._target.warnings, *self._companions.warnings]
         if transparent and not self._target.alpha:
             losses.append(
-                f"cannot keep the alpha channel, so the picture is flattened over {self._about.backdrop}"
+                "cannot keep the alpha channel, so the picture is flattened "
+                f"over {self._about.backdrop}"
             )
         self._warn([f"{request.input} {text}" for text in (plan.warnings if plan else [])])
         self._warn([f"{request.output}: {text}" for text in losses])
         folder = self._work.path if self._work else Path()
         self.task = Task(
-            request.input.absolute(), input_identity, request.read, request.selection, self._process,
-            self._target, self._confidence, folder, self._about.backdrop,
-        )  # fmt: skip
+            request.input.absolute(),
+            input_identity,
+            request.read,
+            request.selection,
+            self._process,
+            self._target,
+            self._confidence,
+            folder,
+            self._about.backdrop,
+        )
 
     def _stream(self) -> None:
         times: list[int] = []
@@ -229,6 +239,7 @@ class Job:
             False,
             self.source.clock_restarted,
             False,
+            255,
             [],
         )
         self._warn([f"{self.request.input} {text}" for text in self.source.warnings])

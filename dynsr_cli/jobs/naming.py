@@ -13,7 +13,7 @@ from dynsr_cli.media.target import output_kind
 def output_names(
     inputs: list[Path], output: str, kind: str | None, pictures: bool = False
 ) -> list[str]:
-    """With several inputs, or a `kind` to write, `output` is a folder and each is named after its input.
+    """With several inputs, or a `kind` to write, `output` is a folder to name them in.
 
     With `pictures`, a lone picture stays one; otherwise it gives a folder of one frame.
     """

@@ -3,7 +3,7 @@
 Serial, parallel and resumed runs follow the same plan, and so give the same pictures.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dynsr_cli.analysis.cuts import is_cut, thumbnail
@@ -32,6 +32,7 @@ class Plan:
     seekable: bool
     clock_restarted: bool
     transparent: bool
+    peak: float
     warnings: list[str]
 
     def to_json(self) -> dict[str, Any]:
@@ -39,14 +40,15 @@ class Plan:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Plan":
-        return cls(**record | {"segments": [Segment(**segment) for segment in record["segments"]]})
+        plan = cls(**record)
+        return replace(plan, segments=[Segment(**segment) for segment in record["segments"]])
 
 
 def survey(source: Source, selection: Selection, longest: int, context: tuple[int, int]) -> Plan:
-    """Decode the input once. Headers lie about the rate and the count, and say nothing of damage."""
+    """Decode the input once: headers lie about rate and count, and say nothing of damage."""
     times: list[int] = []
     cuts: set[int] = set()
-    skipped, end, transparent, before = 0, 0, False, None
+    skipped, end, transparent, peak, before = 0, 0, False, 0.0, None
     for number, timed in selection.frames(source, luma_only=True):
         if any(context):
             small = thumbnail(timed.picture.luma)
@@ -55,6 +57,7 @@ def survey(source: Source, selection: Selection, longest: int, context: tuple[in
             before = small
         alpha = timed.picture.alpha
         transparent = transparent or (alpha is not None and bool(alpha.min() < OPAQUE))
+        peak = max(peak, float(timed.picture.luma.max()))
         skipped, end = number - len(times), timed.time + timed.duration
         times.append(timed.time)
     segments = split(len(times), cuts, longest, context)
@@ -65,6 +68,7 @@ def survey(source: Source, selection: Selection, longest: int, context: tuple[in
         source.seekable,
         source.clock_restarted,
         transparent,
+        peak,
         list(source.warnings),
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from dynsr_cli.media.description import Description
 from dynsr_cli.media.kernel_file import load_psf
+from dynsr_cli.pipeline.boost import boost_for
 from dynsr_cli.pipeline.recipe import Recipe
 from dynsr_cli.pipeline.upscaling import Upscaling
 from dynsr_cli.settings import Settings
@@ -12,4 +13,6 @@ from dynsr_cli.settings import Settings
 def upscaling(settings: Settings, two_pass: bool) -> Callable[[Description], Upscaling]:
     """The kernel file is read at once; the method waits, as the input may be a mosaic."""
     psf = load_psf(settings.psf)
-    return lambda about: Upscaling(Recipe.of(settings, psf, about.bayer is not None), two_pass)
+    return lambda about: Upscaling(
+        Recipe.of(settings, psf, about.bayer is not None), two_pass, boost=boost_for(about)
+    )

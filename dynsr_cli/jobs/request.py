@@ -40,7 +40,8 @@ class Selection:
         left, top, width, height = self.roi
         if left + width > about.width or top + height > about.height:
             raise SettingsError(
-                f"--roi {left},{top},{width},{height} is not inside {source.path}, which is {about.width}x{about.height}"
+                f"--roi {left},{top},{width},{height} is not inside {source.path}, which "
+                f"is {about.width}x{about.height}"
             )
         return replace(about, width=width, height=height)
 
@@ -50,7 +51,7 @@ class Selection:
         return picture.cropped(*self.roi) if self.roi else picture
 
     def frames(self, source: Source, luma_only: bool = False) -> Iterator[tuple[int, TimedPicture]]:
-        """The chosen frames, each with its number in the input. It is an error if there are none."""
+        """The chosen frames, each with its number in the input. None at all is an error."""
         about, found, seconds = source.description, False, Fraction()
         # A time typed to the millisecond still names the frame that it was read from.
         slack = Fraction(1, 2000)
@@ -63,7 +64,8 @@ class Selection:
                 yield number, replace(timed, picture=self.prepared(timed.picture, about))
         if not found:
             raise DynsrError(
-                f"{source.path} has no frames between --start and --end (it reaches {float(seconds):.2f} s)"
+                f"{source.path} has no frames between --start and --end (it "
+                f"reaches {float(seconds):.2f} s)"
             )
 
 

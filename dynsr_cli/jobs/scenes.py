@@ -46,7 +46,7 @@ class SceneLog:
     def summary(self) -> list[dict[str, Any]]:
         return [
             {"start_frame": scene["start_frame"], "frames": scene["frames"]}
-            | {"psf": psf for psf, _ in scene["psfs"].most_common(1)}
+            | ({"psf": max(scene["psfs"], key=scene["psfs"].get)} if scene["psfs"] else {})
             | {
                 name: round(scene["sums"][name] / count, 3)
                 for name, count in scene["counts"].items()

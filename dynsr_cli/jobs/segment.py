@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dynsr_cli.errors import DynsrError
+from dynsr_cli.imaging.buffers import as_plane
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.imaging.kernels import use_threads
 from dynsr_cli.jobs.confidence import confidence_picture
@@ -92,7 +93,7 @@ def write_segment(
     first: int,
     advance: Callable[[int], None],
 ) -> dict[str, Any]:
-    """Returns the segment's record. Names are unique, so a worker given up for lost does no harm."""
+    """Returns its record. Names are unique, so a worker given up for lost does no harm."""
     stem = f"segment-{number:05d}-{secrets.token_hex(4)}"
     paths = {
         "picture": task.folder / f"{stem}.picture",
@@ -156,8 +157,11 @@ def flattened(picture: Picture, level: float) -> Picture:
         return picture
     cover, chroma = picture.alpha / np.float32(255), picture.chroma
     if chroma is not None:
-        chroma = NEUTRAL_CHROMA + (chroma - NEUTRAL_CHROMA) * resized(cover, chroma.shape[1:])
-    return replace(picture, luma=level + (picture.luma - level) * cover, chroma=chroma, alpha=None)
+        colour = (chroma - NEUTRAL_CHROMA) * resized(cover, chroma.shape[1:])
+        chroma = as_plane(NEUTRAL_CHROMA + colour)
+    return replace(
+        picture, luma=as_plane(level + (picture.luma - level) * cover), chroma=chroma, alpha=None
+    )
 
 
 @lru_cache(maxsize=4)

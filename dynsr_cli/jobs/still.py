@@ -19,6 +19,7 @@ from dynsr_cli.media.limits import check_size
 from dynsr_cli.media.sources import open_source
 from dynsr_cli.media.target import WriteOptions, output_kind, plan_target
 from dynsr_cli.picture import Picture
+from dynsr_cli.pipeline.boost import boost_for, scaled
 from dynsr_cli.pipeline.recipe import Recipe
 from dynsr_cli.pipeline.still import still
 from dynsr_cli.pipeline.upscaling import Upscaling
@@ -63,11 +64,14 @@ def make_still(request: StillRequest, listener: Listener) -> dict[str, Any]:
     for warning in warnings:
         listener.warn(warning)
     model = settings.motion or "perspective"
+    boost = boost_for(replace(about, peak=max(float(p.luma.max()) for p in pictures)))
+    pictures = [scaled(picture, boost) for picture in pictures]
     fused = still(
-        pictures, index, recipe, stack=settings.method is None, model=model,
+        pictures, index, recipe.boosted(boost), stack=settings.method is None, model=model,
         region=request.selection.roi, whole_scene=request.whole_scene,
     )  # fmt: skip
-    picture = fused.picture if request.whole_scene else replace(fused.picture, alpha=None)
+    picture = scaled(fused.picture, 1 / boost)
+    picture = picture if request.whole_scene else replace(picture, alpha=None)
     images = [array_from_picture(picture, target.colour, target.depth)]
     images.append(array_from_picture(confidence_picture(fused.evidence, picture.luma.shape)))
     for name, image in reversed(list(zip(names, images, strict=False))):
@@ -75,7 +79,7 @@ def make_still(request: StillRequest, listener: Listener) -> dict[str, Any]:
     like, choices = fused.like, recipe.choices() | {"command": "still", "frame": number}
     scene = {
         "psf": str(like.camera.psf),
-        "noise": round(like.noise, 3),
+        "noise": round(like.noise / boost, 3),
         "compression": round(like.compression, 3),
     }
     return {

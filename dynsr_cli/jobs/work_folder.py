@@ -26,7 +26,7 @@ class WorkFolder:
     """The plan says what is to be done; one record a segment says what has been."""
 
     def __init__(self, output: Path) -> None:
-        output = Path(os.path.abspath(output))
+        output = output.resolve() if output.is_dir() else output.absolute()
         name = output.name + SUFFIX
         if len(os.fsencode(name)) > _LONGEST_NAME:
             name = hashlib.sha256(os.fsencode(name)).hexdigest()[:32] + SUFFIX

@@ -63,6 +63,7 @@ class Description:
     time_base: Fraction
     grid: ChromaGrid = field(default_factory=ChromaGrid)
     alpha: bool = False
+    peak: float = 255.0  # the brightest level, once the whole input has been seen
     bayer: str | None = None
     pixel_aspect: Fraction = Fraction(1)
     rotation: int = 0  # degrees clockwise

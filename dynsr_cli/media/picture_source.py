@@ -157,5 +157,6 @@ def _check_sizes(sizes: list[tuple[str, tuple[int, int]]]) -> None:
     for name, size in sizes:
         if size != expected:
             raise DynsrError(
-                f"frame sizes differ: {name} is {size[0]}x{size[1]}, but {first} is {expected[0]}x{expected[1]}"
+                f"frame sizes differ: {name} is {size[0]}x{size[1]}, but {first} is "
+                f"{expected[0]}x{expected[1]}"
             )

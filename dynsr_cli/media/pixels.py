@@ -15,6 +15,7 @@ from dynsr_cli.media.arrays import (
     picture_from_planes,
     quantised,
 )
+from dynsr_cli.media.buffers import samples_of
 from dynsr_cli.media.description import Colour
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 
@@ -86,7 +87,7 @@ def picture_from_frame(
         kept = frame.color_range
         frame = frame.reformat(format=name, src_color_range=kept, dst_color_range=kept, threads=1)
     stored = Layout.of(frame.format.name)
-    codes = [_view(plane, stored.depth) for plane in frame.planes]
+    codes = [samples_of(plane, stored.depth) for plane in frame.planes]
     if stored.model == "rgb":
         planes = [levels(codes[at], stored.depth) for at in (2, 0, 1, 3)[: len(codes)]]
         return picture_from_planes(planes[::3] if layout.model == "grey" else planes, colour)
@@ -142,7 +143,7 @@ def frame_from_picture(
         codes = (
             to_bytes(plane) if layout.depth == 8 else quantised(plane, layout.depth, fills_range)
         )
-        _view(target, layout.depth)[...] = codes
+        samples_of(target, layout.depth)[...] = codes
     frame.color_range = tag = 2 if full_range else 1
     if planar != name:
         frame = frame.reformat(format=name, src_color_range=tag, dst_color_range=tag, threads=1)
@@ -152,8 +153,3 @@ def frame_from_picture(
 def _neutral_bias(depth: int, full_range: bool) -> float:
     """Deep full-range chroma is neutral at a power of two, which is not quite 128 levels."""
     return NEUTRAL_CHROMA - float(2 ** (depth - 1)) / level_size(depth, full_range)
-
-
-def _view(plane: av.video.plane.VideoPlane, depth: int) -> np.ndarray:
-    size = 1 if depth <= 8 else 2
-    return np.ndarray((plane.height, plane.width), f"<u{size}", plane, 0, (plane.line_size, size))

@@ -9,11 +9,11 @@ from typing import Any
 
 import av
 from av.container import InputContainer
-from av.sidedata.sidedata import SideDataContainer
 from av.stream import Disposition
 
 from dynsr_cli.errors import DynsrError
 from dynsr_cli.media import ffmpeg
+from dynsr_cli.media.buffers import side_data
 from dynsr_cli.media.description import DEFAULT_RATE, UNSPECIFIED, Colour, usual_matrix
 from dynsr_cli.media.orientation import Orientation
 
@@ -62,7 +62,8 @@ def choose_stream(container: InputContainer, number: int | None, path: Path) -> 
         raise DynsrError(f"{path} has no video stream (found: {', '.join(kinds) or 'nothing'})")
     if (number or 0) >= len(videos):
         raise DynsrError(
-            f"{path} has {len(videos)} video stream(s), so --stream runs from 0 to {len(videos) - 1}"
+            f"{path} has {len(videos)} video stream(s), so --stream runs "
+            f"from 0 to {len(videos) - 1}"
         )
     stream = videos[number or 0]
     if stream.codec_context is None:
@@ -84,7 +85,7 @@ def frame_rate(stream: av.VideoStream) -> Fraction:
 
 
 def orientation_of(frame: av.VideoFrame) -> Orientation:
-    matrix = SideDataContainer(frame).get("DISPLAYMATRIX")
+    matrix = side_data(frame, "DISPLAYMATRIX")
     return Orientation.from_display_matrix(bytes(matrix)) if matrix else Orientation()
 
 
@@ -117,7 +118,6 @@ def chroma_siting(
 
 
 def lost_metadata(frame: av.VideoFrame) -> Iterator[str]:
-    side_data = SideDataContainer(frame)
     for key, name in (
         ("DOVI_METADATA", "Dolby Vision metadata (the HDR picture under it is kept)"),
         ("DYNAMIC_HDR_PLUS", "HDR10+ metadata (the HDR10 picture under it is kept)"),
@@ -126,13 +126,13 @@ def lost_metadata(frame: av.VideoFrame) -> Iterator[str]:
         ("STEREO3D", "the stereo 3D tag"),
         ("ICC_PROFILE", "the ICC profile"),
     ):
-        if side_data.get(key):
+        if side_data(frame, key):
             yield f"cannot keep {name}"
 
 
 def _hdr_metadata(frame: av.VideoFrame) -> tuple[str, str]:
-    side_data, mastering, light = SideDataContainer(frame), "", ""
-    if data := side_data.get("MASTERING_DISPLAY_METADATA"):
+    mastering = light = ""
+    if data := side_data(frame, "MASTERING_DISPLAY_METADATA"):
         numbers = struct.unpack_from("20i", bytes(data))
         values = [
             top / (bottom or 1) for top, bottom in zip(numbers[::2], numbers[1::2], strict=True)
@@ -142,7 +142,7 @@ def _hdr_metadata(frame: av.VideoFrame) -> tuple[str, str]:
         )
         darkest, brightest = (round(value * 10000) for value in values[8:])
         mastering = f"G{green}B{blue}R{red}WP{white}L({brightest},{darkest})"
-    if data := side_data.get("CONTENT_LIGHT_LEVEL"):
+    if data := side_data(frame, "CONTENT_LIGHT_LEVEL"):
         light = "{},{}".format(*struct.unpack_from("2I", bytes(data)))
     return mastering, light
 

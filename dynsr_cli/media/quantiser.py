@@ -2,8 +2,8 @@
 
 import av
 import numpy as np
-from av.sidedata.encparams import VideoEncParams
-from av.sidedata.sidedata import SideDataContainer
+
+from dynsr_cli.media.buffers import side_data
 
 # Ask a decoder for these to have it attach quantisers to its frames.
 DECODER_OPTIONS = {"export_side_data": "venc_params"}
@@ -14,9 +14,8 @@ _DELTA_AT = 16  # bytes into AVVideoBlockParams
 
 def quantiser_step(frame: av.VideoFrame, depth: int = 8) -> float:
     """In levels of an orthonormal transform, averaged over blocks; 0 if the decoder is silent."""
-    # `frame.side_data` would tie the frame into a cycle that only the garbage collector frees.
-    parameters = SideDataContainer(frame).get("VIDEO_ENC_PARAMS")
-    if not isinstance(parameters, VideoEncParams):
+    parameters = side_data(frame, "VIDEO_ENC_PARAMS")
+    if parameters is None:
         return 0.0
     index = float(parameters.qp)
     if parameters.nb_blocks:

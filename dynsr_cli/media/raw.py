@@ -10,12 +10,28 @@ from dynsr_cli.media.orientation import Orientation
 from dynsr_cli.settings import BAYER_PATTERNS
 
 RAW_SUFFIXES = tuple(
-    f".{name}" for name in "dng cr2 cr3 nef nrw arw sr2 raf orf rw2 pef srw 3fr iiq".split()
+    f".{name}"
+    for name in [
+        "dng",
+        "cr2",
+        "cr3",
+        "nef",
+        "nrw",
+        "arw",
+        "sr2",
+        "raf",
+        "orf",
+        "rw2",
+        "pef",
+        "srw",
+        "3fr",
+        "iiq",
+    ]
 )
 
 
 def read_raw(path: Path) -> tuple[np.ndarray, str]:
-    """An upright mosaic from 0 to 1 and its pattern: black level off, white balanced, sRGB curve."""
+    """An upright mosaic from 0 to 1, white balanced and on the sRGB curve; and its pattern."""
     with _opened(path) as raw:
         if raw.raw_image_visible.ndim != 2 or np.shape(raw.raw_pattern) != (2, 2):
             raise DynsrError(f"{path} is not from a Bayer sensor")

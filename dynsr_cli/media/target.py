@@ -23,8 +23,17 @@ from dynsr_cli.settings import check_choice, check_range
 
 X26X = ("libx264", "libx264rgb", "libx265")
 X26X_PRESETS = (
-    "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo",
-)  # fmt: skip
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+)
 # The default and the highest --crf; the defaults look about alike.
 CRF = dict.fromkeys(X26X, (18, 51)) | {
     "libvpx-vp9": (24, 63),
@@ -123,10 +132,18 @@ def plan_target(output: str, source: Description, options: WriteOptions) -> Targ
         stored.model == "rgb" or "yuvj" in name or (source.colour.full_range and keeps_range)
     )
     return replace(
-        target, width=width, height=height, depth=stored.depth, alpha=stored.alpha, container=container,
-        codec=codec.name, codec_options=codec_options, pixel_format=name,
-        full_range=full_range or stored.model == "grey", warnings=tuple(warnings),
-    )  # fmt: skip
+        target,
+        width=width,
+        height=height,
+        depth=stored.depth,
+        alpha=stored.alpha,
+        container=container,
+        codec=codec.name,
+        codec_options=codec_options,
+        pixel_format=name,
+        full_range=full_range or stored.model == "grey",
+        warnings=tuple(warnings),
+    )
 
 
 def _for_pictures(target: Target, source: Description, options: WriteOptions) -> Target:

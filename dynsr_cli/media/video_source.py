@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import av
 import cv2
@@ -125,7 +126,7 @@ class VideoSource:
 
     def _decoded(self, container: InputContainer, quiet: bool = False) -> Iterator[av.VideoFrame]:
         stream = probe.choose_stream(container, self._options.stream, self.path)
-        decoder = stream.codec_context
+        decoder: Any = stream.codec_context
         tags = {key.lower(): value for key, value in stream.metadata.items()}
         if tags.get("alpha_mode") == "1" and decoder.name in ALPHA_DECODERS and self._with_alpha:
             decoder = av.VideoCodecContext.create(ALPHA_DECODERS[decoder.name], "r")
@@ -214,7 +215,8 @@ class VideoSource:
         picture = picture_from_frame(frame, self._layout, self._colour, self._siting, luma_only)
         if picture.luma.shape != self._size:
             self._warn(
-                f"changes size to {frame.width}x{frame.height}; such frames are fitted to the first size"
+                f"changes size to {frame.width}x{frame.height}; such frames "
+                "are fitted to the first size"
             )
             widening = (self._aspect or 1) / (self._coded_aspect or 1)
             picture = _fitted(

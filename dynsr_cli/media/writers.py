@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -16,6 +17,7 @@ from dynsr_cli.errors import DynsrError
 from dynsr_cli.imaging.kernels import threads_asked_for
 from dynsr_cli.media import ffmpeg
 from dynsr_cli.media.arrays import array_from_picture
+from dynsr_cli.media.buffers import samples_of
 from dynsr_cli.media.frame_folder import frame_name, write_frame
 from dynsr_cli.media.pixels import Layout, frame_from_picture
 from dynsr_cli.media.target import CRF, LOSSLESS, X26X, Target
@@ -77,9 +79,10 @@ class SegmentWriter:
         self._target, self._count = target, 0
         self._container = av.open(file, "w", segment_muxer(target))
         # MPEG-4 cannot count finer, and only rate control looks at this.
-        rate = min(target.rate, 1000).limit_denominator(1001)
-        self._stream = stream = self._container.add_stream(target.codec, rate, _options(target))
+        rate = min(target.rate, Fraction(1000)).limit_denominator(1001)
+        stream = self._container.add_stream(target.codec, rate, _options(target))
         assert isinstance(stream, av.VideoStream)
+        self._stream = stream
         encoder, colour = stream.codec_context, target.colour
         encoder.width, encoder.height, encoder.pix_fmt = (
             target.width,
@@ -154,10 +157,7 @@ class Y4mWriter:
         sys.stdout.buffer.write(self._pending + b"FRAME\n")
         self._pending = b""
         for plane in frame.planes:
-            rows = np.frombuffer(plane, np.uint8).reshape(plane.height, plane.line_size)
-            sys.stdout.buffer.write(
-                rows[:, : plane.width * (1 + (self._target.depth > 8))].tobytes()
-            )
+            sys.stdout.buffer.write(samples_of(plane, self._target.depth).tobytes())
 
     def finish(self) -> None:
         sys.stdout.buffer.flush()

@@ -8,7 +8,7 @@ import numpy as np
 from dynsr_cli.imaging.buffers import Plane, empty, empty_like
 from dynsr_cli.imaging.filters import high_pass, local_mean, resized, times, to_bytes
 from dynsr_cli.imaging.kernels import kernel
-from dynsr_cli.imaging.warp import LINEAR, uniform_flow, warp
+from dynsr_cli.imaging.warp import LINEAR, quick_warp, uniform_flow, warp
 from dynsr_cli.motion.models import fit_affine, flow_of
 from dynsr_cli.motion.phase import global_shift
 
@@ -88,7 +88,7 @@ def reversed_flow(flow: Plane) -> Plane:
 def _dense_flow(current: Plane, previous: Plane, shift: np.ndarray, quick: bool) -> Plane:
     whole = np.round(shift) * (np.hypot(*shift) > LARGE_SHIFT)
     if whole.any():
-        previous = warp(previous, uniform_flow(previous.shape, *whole), LINEAR)
+        previous = quick_warp(previous, uniform_flow(previous.shape, *whole))
     # DIS fails on a frame much longer than it is wide, so a thin one is padded.
     height, width = current.shape
     side = min(max(height, width) // 4, 64)
@@ -107,7 +107,7 @@ def _matcher(shape: tuple[int, ...], quick: bool) -> cv2.DISOpticalFlow:
     if getattr(_local, "purpose", None) != (shape, quick):
         matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
         matcher.setFinestScale(0)
-        matcher.setPatchStride(5 if quick else 4)
+        matcher.setPatchStride(6 if quick else 4)
         matcher.setGradientDescentIterations(10 if quick else 12)
         matcher.setVariationalRefinementIterations(0 if quick else 5)
         _local.purpose, _local.matcher = (shape, quick), matcher
@@ -121,7 +121,7 @@ def _prefer_simple_motion(flow: Plane, overall: Plane, current: Plane, previous:
         error = np.subtract(moved, current, out=empty_like(moved))
         return local_mean(np.abs(error, out=error))
 
-    errors = [mismatch(warp(previous, field, LINEAR)) for field in (flow, overall)]
+    errors = [mismatch(quick_warp(previous, field)) for field in (flow, overall)]
     _choose(flow, overall, *errors, mismatch(previous))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.filters import minus, relit
-from dynsr_cli.imaging.warp import CUBIC, LINEAR, warp
+from dynsr_cli.imaging.warp import CUBIC, quick_warp, warp
 from dynsr_cli.motion.coarse import reversed_flow
 from dynsr_cli.motion.refine import refined
 from dynsr_cli.motion.trust import allowance, trust
@@ -36,6 +36,6 @@ def predict(state: State, frame: Measurement, link: Link) -> Prediction:
     belief = trust(innovation, allowance(frame.luma, frame.error), flow)
     if fit is not None:
         belief *= fit
-    evidence = warp(state.evidence, flow, LINEAR)
+    evidence = quick_warp(state.evidence, flow)
     evidence *= belief
     return Prediction(flow, moved, innovation, belief, evidence, link.gain, link.offset)

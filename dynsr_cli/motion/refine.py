@@ -5,7 +5,7 @@ The previous input frame would be a worse reference: its aliasing biases the flo
 
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, empty, empty_like
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import block_means, local_mean, minus, resized, times
 from dynsr_cli.imaging.kernels import kernel, over_rows
@@ -64,7 +64,8 @@ def wide_step(terms: Plane, damping: float) -> tuple[Plane, Plane]:
     xx += damping
     yy += damping
     determinant = np.maximum(xx * yy - xy * xy, np.float32(damping**2))
-    return (yy * xr - xy * yr) / determinant, (xx * yr - xy * xr) / determinant
+    along_x, along_y = yy * xr - xy * yr, xx * yr - xy * xr
+    return as_plane(along_x / determinant), as_plane(along_y / determinant)
 
 
 def global_step(pooled: Plane, basis_x: np.ndarray, basis_y: np.ndarray) -> np.ndarray:

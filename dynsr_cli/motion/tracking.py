@@ -66,7 +66,7 @@ def _halved(frame: Plane, times: int) -> Plane:
 def _follow(
     frames: Sequence[Plane], start: int, order: range, region: Box | None, model: str, noise: float
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """A template is kept as long as it lasts, so that error does not pile up from frame to frame."""
+    """A template is kept as long as it lasts, so that error does not pile up."""
     template = crop(frames[start], region) if region else frames[start]
     to_start = translation(*region[:2]) if region else np.eye(3)
     placement = np.linalg.inv(to_start)
@@ -117,10 +117,10 @@ def _matched(
     part, local = crop(frame, box), placement @ translation(*box[:2])
     reference = Reference(template)
     places = reference.places(local, part.shape)
-    inside = reference.covers(places) > 0
-    if inside.sum() < min(16, template.size):
+    shared = reference.covers(places) > 0
+    if shared.sum() < min(16, template.size):
         return placement, 0.0
-    now, then = part[inside], sampled(template, places)[inside]
+    now, then = part[shared], sampled(template, places)[shared]
     part = (part - now.mean()) * ((then.std() + 1) / (now.std() + 1)) + then.mean()
     rough = Reference(local_mean(template, 7))
     local = registered(local_mean(part, 7), rough, local, "translation", noise, 3)

@@ -52,7 +52,8 @@ class Denoising:
 
     def _plane(self, plane: Plane, share: float, logarithm: bool) -> tuple[Plane, Statistics]:
         noise = None if self.noise is None else self.noise * float(share)
-        values, pivot = plane, max(float(plane.mean()), 0) + DARKEST
+        values: np.ndarray = plane
+        pivot = max(float(plane.mean()), 0) + DARKEST
         if logarithm:  # scaled so that noise has its given size at the mean brightness
             values = pivot * np.log((np.maximum(plane, 0) + DARKEST) / pivot)
         statistics = fitted_statistics(values, self.correlation, noise)

@@ -1,6 +1,6 @@
 """Settings with every choice made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dynsr_cli.fusion.methods import METHODS, create
@@ -35,6 +35,9 @@ class Recipe:
             "noise": "auto" if self.noise is None else self.noise,
             **self.options,
         }
+
+    def boosted(self, factor: float) -> "Recipe":
+        return replace(self, noise=self.noise and self.noise * factor)
 
     def fusion(self) -> Fusion[Any]:
         return create(self.method, self.scale, self.options)

@@ -1,4 +1,4 @@
-"""`still`: every frame is registered to one estimate, which is solved for and registered to again."""
+"""`still`: register every frame to one estimate, solve for it, and repeat."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

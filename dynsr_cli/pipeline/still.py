@@ -36,7 +36,7 @@ def still(
     pictures: Sequence[Picture], index: int, recipe: Recipe, *, stack: bool, model: str,
     region: Box | None = None, whole_scene: bool = False,
 ) -> Still:  # fmt: skip
-    """With `stack`, by direct registration; otherwise by the recipe's filter, run from both sides."""
+    """With `stack`, by direct registration; else by the recipe's filter from both sides."""
     near = pictures[max(index - CALIBRATION_FRAMES + 1, 0) :][:CALIBRATION_FRAMES]
     *_, calibrated = observe(near, replace(recipe, motion="flow"))
     like, frames = calibrated.frame, [developed(picture) for picture in pictures]
@@ -44,8 +44,12 @@ def still(
     tracked = "perspective" if model == "flow" else model
     placements = track([frame.luma for frame in frames], index, region, tracked, like.error)
     # A repeated frame would only count its noise twice.
-    placements = {at: placements[at] for at in sorted(placements, key=lambda at: abs(at - index))
-                  if at == index or not np.array_equal(frames[at].luma, frames[at + (1 if at < index else -1)].luma)}  # fmt: skip
+    placements = {
+        at: placements[at]
+        for at in sorted(placements, key=lambda at: abs(at - index))
+        if at == index
+        or not np.array_equal(frames[at].luma, frames[at + (1 if at < index else -1)].luma)
+    }
     wanted = region or (0, 0, width, height)
     if whole_scene:
         wanted = _bounds(np.vstack([corners(p, (height, width)) for p in placements.values()]))
@@ -96,7 +100,7 @@ def _widened(box: Box, width: int, height: int) -> Box:
 
 
 def _following(picture: Picture, placement: np.ndarray, box: Box) -> Picture:
-    """The box where the region has gone, to the nearest pixel: resampling would destroy aliasing."""
+    """The box where the region has gone, to the nearest pixel: resampling loses aliasing."""
     left, top, width, height = box
     centre = corners(np.linalg.inv(placement) @ translation(left, top), (height, width)).mean(
         axis=0

@@ -8,6 +8,7 @@ from typing import Any
 from dynsr_cli.media.description import Description
 from dynsr_cli.picture import ChromaGrid, Picture
 from dynsr_cli.pipeline.ahead import ahead
+from dynsr_cli.pipeline.boost import scaled
 from dynsr_cli.pipeline.filtering import filtered
 from dynsr_cli.pipeline.observe import Observation, observe
 from dynsr_cli.pipeline.process import Facts, Processed
@@ -22,6 +23,7 @@ class Upscaling:
     recipe: Recipe
     two_pass: bool
     read_ahead: bool = True  # decode and find motion on another thread
+    boost: float = 1.0
 
     @property
     def context(self) -> tuple[int, int]:
@@ -37,15 +39,22 @@ class Upscaling:
         return {"command": "smooth" if self.two_pass else "run", **self.recipe.choices()}
 
     def __call__(self, pictures: Iterable[Picture], first: int = 0) -> Iterator[Processed]:
-        observations = observe(pictures, self.recipe)
+        brighter = (scaled(picture, self.boost) for picture in pictures)
+        observations = observe(brighter, self.recipe.boosted(self.boost))
         with closing(ahead(observations) if self.read_ahead else observations) as stream:
             for estimate in (smoothed if self.two_pass else filtered)(stream, self.recipe.fusion()):
-                facts = facts_of(estimate.seen, estimate.subpixel)
-                yield Processed(estimate.picture(), facts, estimate.state.evidence)
+                facts = facts_of(estimate.seen, estimate.subpixel, self.boost)
+                picture = scaled(estimate.picture(), 1 / self.boost)
+                yield Processed(picture, facts, estimate.state.evidence)
 
 
-def facts_of(seen: Observation, subpixel: float | None) -> Facts:
+def facts_of(seen: Observation, subpixel: float | None, boost: float = 1.0) -> Facts:
     frame = seen.frame
     return Facts(
-        seen.starts_scene, str(frame.camera.psf), frame.noise, frame.compression, None, subpixel
+        seen.starts_scene,
+        str(frame.camera.psf),
+        frame.noise / boost,
+        frame.compression,
+        None,
+        subpixel,
     )

@@ -70,7 +70,7 @@ def fitted_statistics(
     if total < 1e-9:
         return Statistics(max(float(image.var()), 1e-9), correlation or 0.9, noise or 0.0)
     power = fft.dctn(sample - sample.mean(), norm="ortho") ** 2 / total
-    # Pooling neighbouring frequencies keeps the fit quick; the lowest stay apart, as they differ most.
+    # Pooling neighbouring frequencies keeps the fit quick. The lowest differ most, so stay apart.
     edges = [np.unique((np.linspace(0, 1, 48)[:-1] ** 2 * n).astype(int)) for n in power.shape]
     sizes = [np.diff(at, append=n) for at, n in zip(edges, power.shape, strict=True)]
     sums = np.add.reduceat(np.add.reduceat(power, edges[0], 0), edges[1], 1)

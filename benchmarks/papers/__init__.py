@@ -1,0 +1,1 @@
+"""The experiments of the papers, on scenes of our own."""

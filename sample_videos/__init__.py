@@ -1,0 +1,1 @@
+"""Small clips to try dynsr on, and the script that makes them."""

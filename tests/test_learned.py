@@ -1,0 +1,84 @@
+"""The shipped networks. Their gains on real footage are the quality benchmark's business."""
+
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from benchmarks.stability import long_clip
+from dynsr_cli import Settings, upscale
+from dynsr_cli.fusion import cells, learned
+from dynsr_cli.fusion.learned import Learned
+from dynsr_cli.imaging.camera import Camera
+from dynsr_cli.imaging.psf import Psf
+from tests import scenes
+from tests.dense import measurement, noise
+
+every_scale = pytest.mark.parametrize("scale", [2, 3, 4])
+
+
+def test_the_weights_ship_and_are_small():
+    sizes = [
+        len(path.read_bytes())
+        for path in (resources.files("dynsr_cli.fusion") / "weights").iterdir()
+    ]
+    assert len(sizes) == 6
+    assert sum(sizes) < 5e6
+
+
+@every_scale
+@pytest.mark.parametrize("level", [0.0, 77.3, 255.0])
+def test_flat_stays_flat(scale, level):
+    method, frame = Learned(scale), measurement(np.full((15, 21), level), Camera(Psf("box"), scale))
+    state = method.start(frame)
+    assert abs(state.luma - level).max() < 0.01
+    assert abs(method.merge(state, state, frame) - level).max() < 0.01
+
+
+@every_scale
+def test_the_output_explains_a_clean_input(scale):
+    small = scenes.recorded(scenes.shaken((32 * scale, 40 * scale), 10), scale, 0.4, noise=1)
+    result = list(upscale(small, Settings(scale=scale, psf="gaussian:0.4", noise=1)))
+    assert (scenes.recorded(result, scale, 0.4).astype(int) - small).std() < 1.2
+
+
+@pytest.mark.parametrize(
+    ("scale", "scene", "psf"),
+    [
+        (2, "static", "gaussian:0.9"),
+        (3, "pan", "gaussian:0.7"),
+        (4, "noise", "disk:2"),
+        (2, "pan", "auto"),
+    ],
+)
+def test_a_long_run_does_not_drift(scale, scene, psf):
+    """A short form of the benchmark's 3,000 frames."""
+    small = np.array(list(long_clip(scene, scale, 300)))
+    results = np.array(list(upscale(small / 255, Settings(scale=scale, psf=psf)))) * 255
+    departure = abs(results - scenes.lanczos(small, scale)).mean(axis=(1, 2))
+    assert departure[-50:].mean() < 1.15 * departure[50:100].mean() + 0.2
+
+
+def test_bands_give_the_same_picture_as_the_whole_frame(monkeypatch):
+    frame = measurement(scenes.canvas(200, 24), Camera(Psf("box"), 4))
+    whole = Learned(4).start(frame).luma
+    monkeypatch.setattr(learned, "BAND_CELLS", 100)
+    assert np.allclose(Learned(4).start(frame).luma, whole, atol=0.01)
+
+
+def test_cell_kernels_match_numpy():
+    plane, channels = noise(9, 12), np.empty((9, 3, 4), np.float32)
+    cells.to_cells(plane, 0.5, channels)
+    assert np.array_equal(
+        channels, 0.5 * plane.reshape(3, 3, 4, 3).transpose(1, 3, 0, 2).reshape(9, 3, 4)
+    )
+    assert np.array_equal(cells.from_cells(channels, np.empty_like(plane)), 0.5 * plane)
+    base, prediction, update, correction = noise(4, 9, 12, seed=1)
+    gates = noise(3, 3, 4, seed=2)
+    keep, gain, activity = np.kron(gates, np.ones((3, 3)))
+    expected = (
+        base + keep * (prediction + gain * update - base) + activity * cells.LEVELS * correction
+    )
+    assert np.allclose(
+        cells.combined(base, prediction, update, correction, *gates), expected, atol=1e-4
+    )

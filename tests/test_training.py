@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch")
+
+from dynsr_cli.fusion.learned import Learned  # noqa: E402
+from dynsr_cli.motion.predict import predict  # noqa: E402
+from training import scenes  # noqa: E402
+from training.clips import make_clip  # noqa: E402
+from training.export import export  # noqa: E402
+from training.model import SHAPES, Model, Shape  # noqa: E402
+from training.train import Trainer  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def few_canvases(monkeypatch):
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    monkeypatch.setattr(scenes, "LIVE_CANVASES", 2)
+
+
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
+    model, clip = Model(scale).eval(), make_clip(0, 1, scale, 3)
+    with torch.no_grad():
+        for trunk in (model.step, model.merge):
+            trunk.head.weight *= 5  # so that the networks have a say
+        export(model, tmp_path)
+        method, states, ours = Learned(scale, tmp_path), [], []
+        theirs = model.blank(1, *clip.frames[0].luma.shape)
+        for frame, link in zip(clip.frames, clip.links, strict=True):
+            theirs = model.advance(theirs, [frame], [link])
+            ours.append(
+                method.update(ours[-1], frame, predict(ours[-1], frame, link))
+                if link
+                else method.start(frame)
+            )
+            states.append(theirs)
+        merged = model.merged(states[2], states[1], [frame])
+    tolerance = (
+        0.1 if SHAPES[scale].integer else 0.005
+    )  # levels; the 8-bit blocks round their output
+    assert abs(ours[2].luma - theirs.luma[0, 0].numpy()).mean() < tolerance
+    assert abs(ours[2].hidden - theirs.hidden[0].numpy()).mean() < tolerance / 4
+    assert abs(method.merge(ours[2], ours[1], frame) - merged[0, 0].numpy()).mean() < tolerance
+
+
+def test_the_gradient_through_the_products_operators_matches_finite_differences():
+    model, clip = Model(3, Shape(16, 1, 4, 3, 1)), make_clip(0, 1, 3, 1)
+    blank, direction = model.blank(1, 40, 40), torch.randn_like(model.step.head.bias)
+
+    def loss():
+        luma = model.advance(blank, clip.frames, clip.links).luma
+        return (luma[0, 0].double() - torch.from_numpy(clip.truth[0])).square().mean()
+
+    loss().backward()
+    with torch.no_grad():
+        model.step.head.bias += 0.003 * direction
+        up = loss()
+        model.step.head.bias -= 0.006 * direction
+        slope = (up - loss()) / 0.006
+    assert float(model.step.head.bias.grad @ direction) == pytest.approx(float(slope), rel=0.05)
+
+
+def test_training_is_seeded_and_resumes_exactly(tmp_path):
+    first = Trainer(3, seed=5, live_clips=4)
+    first.train_once(3, 1)
+    first.save(tmp_path / "x3.pt")
+    second = Trainer(3, seed=5, live_clips=4)
+    second.load(tmp_path / "x3.pt")
+    losses = [[trainer.train_once(3, 1) for _ in range(3)] for trainer in (first, second)]
+    assert losses[0] == losses[1]
+    assert np.isfinite(losses).all()

@@ -1,0 +1,42 @@
+"""A convolution that is trained as it will run: on 8-bit integers, three times as fast."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+# Processors without VNNI add pairs of products in 16 bits, which full 8-bit weights overflow.
+WEIGHT_LEVELS = 63
+FOLLOWING = 0.01
+SIGNED_RANGE, POSITIVE_RANGE = 10.0, 20.0  # times the input's root mean square
+
+
+class IntegerConv(nn.Conv2d):
+    """Rounds its input and its weights; gradients pass as if it did not."""
+
+    level: Tensor  # the running root mean square of the input
+
+    def __init__(self, width: int, signed: bool) -> None:
+        super().__init__(width, width, 3, padding=1)
+        self.zero = 128 if signed else 0
+        self.register_buffer("level", torch.tensor(1.0))
+
+    @property
+    def input_step(self) -> float:
+        return float(self.level) * (SIGNED_RANGE / 128 if self.zero else POSITIVE_RANGE / 256)
+
+    @property
+    def weight_steps(self) -> Tensor:
+        return self.weight.detach().abs().amax(dim=(1, 2, 3)) / WEIGHT_LEVELS
+
+    def forward(self, input: Tensor) -> Tensor:
+        if self.training and torch.is_grad_enabled():
+            self.level.lerp_(input.detach()[:, :, ::2].float().square().mean().sqrt(), FOLLOWING)
+        steps = self.weight_steps[:, None, None, None]
+        weight = _rounded(self.weight / steps) * steps
+        # Whole numbers up to 256 are exact in bfloat16, so the step goes with the weights.
+        codes = _rounded(functional.hardtanh(input / self.input_step, -self.zero, 255 - self.zero))
+        return functional.conv2d(codes, weight * self.input_step, self.bias, padding=1)
+
+
+def _rounded(values: Tensor) -> Tensor:
+    return values + (values.round() - values).detach()
