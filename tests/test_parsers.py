@@ -91,6 +91,7 @@ def test_kernel_files_of_each_kind(here):
     for content, cause in (
         ("# dynsr-kernel 2\n1", "newer"),
         ("1 2\n3", "line 2"),
+        ("#DIV/0!,1\n1,1", "line 1"),
         ("1 -1", "sum"),
         ("nan", "finite"),
         ("", "table"),

@@ -48,10 +48,10 @@ def cost(planes, weights, targets, priors, in_rgb):
             * special.huber(priors.corner, a - b).sum()
             / priors.corner
         )
-    for plane in planes[1:]:
-        total += (
-            priors.chroma * ((matrix_of(laplacian, plane.shape) @ plane.ravel()) ** 2).sum() / 2
-        )
+    for plane, weight in zip(
+        planes, (priors.smoothness, priors.chroma, priors.chroma), strict=True
+    ):
+        total += weight * ((matrix_of(laplacian, plane.shape) @ plane.ravel()) ** 2).sum() / 2
     return (
         total
         + sum(priors.orientation * (np.cross(a, b, axis=0) ** 2).sum() for _, a, b in pairs(rgb, 1))
@@ -81,7 +81,7 @@ def problem_for(priors, in_rgb, step, fidelity=1):
         (Priors(0, 4, 0.7, 1), True, 1, 1),
         (Priors(1, 8, 0.7, 1), False, 1, 0),
         (Priors(1, 8, 0.9, 3), False, 1, 0),
-        (Priors(0, 4, 0.7, 1, chroma=1), False, 2, 0),
+        (Priors(0, 4, 0.7, 1, chroma=1, smoothness=0.5), False, 2, 0),
         (Priors(0, 4, 0.7, 1, orientation=1), False, 1, 0),
         (Priors(0, 4, 0.7, 1, orientation=1), False, 2, 0),
     ],

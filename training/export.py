@@ -8,11 +8,10 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from training.model import Model, Trunk
-from training.quantised import IntegerConv
+from training.quantised import BRANCH_RANGE, IntegerConv
 
 OPSET, IR_VERSION = 13, 7  # old enough for any ONNX Runtime that has wheels for Python 3.11
 CHANNEL_BLOCK = 16  # its fast convolutions need whole blocks of input channels
-BRANCH_RANGE = 1.5  # of a block's output, against that of its input
 
 
 def export(model: Model, folder: Path) -> None:

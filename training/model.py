@@ -16,11 +16,11 @@ from torch.nn import functional
 
 from dynsr_cli.fusion import cells
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
-from dynsr_cli.imaging.buffers import Plane
+from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.imaging.warp import CUBIC, warp, warp_adjoint
 from dynsr_cli.motion.predict import Link, predict
-from training.quantised import IntegerConv
+from training.quantised import IntegerConv, rounded_branch
 
 PlaneMap = Callable[[Plane], Plane]
 
@@ -62,7 +62,10 @@ class Trunk(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         values = self.stem(features)
         for first, second in zip(self.inner[::2], self.inner[1::2], strict=True):  # type: ignore[arg-type]
-            values = values + second(functional.relu(first(values)))
+            branch = second(functional.relu(first(values)))
+            values = values + (
+                rounded_branch(branch, first) if isinstance(first, IntegerConv) else branch
+            )
         return self.head(values)  # type: ignore[no-any-return]
 
 
@@ -116,7 +119,9 @@ class Model(nn.Module):
         innovation = _innovation(moved, frames) * going
         update = _folded_in(innovation, frames)
         grid = tuple(states.hidden.shape[2:])
-        flows = [np.stack([resized(f, grid) / self.cell for f in p.flow]) for p in predictions]
+        flows = [
+            as_plane(np.stack([resized(f, grid) / self.cell for f in p.flow])) for p in predictions
+        ]
         kept = (states.hidden * going).contiguous()
         hidden = _mapped(
             kept,

@@ -8,6 +8,7 @@ from torch.nn import functional
 WEIGHT_LEVELS = 63
 FOLLOWING = 0.01
 SIGNED_RANGE, POSITIVE_RANGE = 10.0, 20.0  # times the input's root mean square
+BRANCH_RANGE = 1.5  # of a block's output, against that of its input
 
 
 class IntegerConv(nn.Conv2d):
@@ -36,6 +37,12 @@ class IntegerConv(nn.Conv2d):
         # Whole numbers up to 256 are exact in bfloat16, so the step goes with the weights.
         codes = _rounded(functional.hardtanh(input / self.input_step, -self.zero, 255 - self.zero))
         return functional.conv2d(codes, weight * self.input_step, self.bias, padding=1)
+
+
+def rounded_branch(values: Tensor, first: IntegerConv) -> Tensor:
+    """A block's output is 8 bits too, until it is added to the float32 trunk."""
+    step = BRANCH_RANGE * first.input_step
+    return _rounded(functional.hardtanh(values / step, -128, 127)) * step
 
 
 def _rounded(values: Tensor) -> Tensor:

@@ -64,7 +64,7 @@ def fuse_chroma(
     innovations = [minus(y, camera.observe(x)) for y, x in zip(measured, moved, strict=True)]
     excess = local_mean(times(innovations[0], innovations[0]) + innovations[1] ** 2)
     excess *= np.float32(0.5 / (MISMATCH**2 + 3 * frame.error**2))
-    agrees = np.float32(KEEP) / (1 + excess * excess)
+    agrees = as_plane(np.float32(KEEP) / (1 + excess * excess))
     keep = times(agrees, resized(prediction.trust, shape))
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
     gain, _ = kalman_gain(*counts, frame.error)

@@ -14,6 +14,7 @@ from dynsr_cli.settings import named_blur
 FORMAT_VERSION = 1  # a text file may say `# dynsr-kernel 1`; one that does not is version 1
 LARGEST_SIDE = 129
 LARGEST_FILE = 1 << 22  # bytes
+_COMMENT = r"#(?!DIV/0!|N/A|[A-Z]+[!?]).*"  # a spreadsheet's error is not one
 
 
 def load_psf(psf: str) -> Psf | None:
@@ -39,7 +40,7 @@ def parse_kernel(content: bytes) -> np.ndarray:
         raise ValueError(f"kernel format {version[1]} needs a newer dynsr")
     rows = []
     for number, line in enumerate(text.splitlines(), 1):
-        line = re.sub(r"""["']|#.*|\x1a|^sep=.$""", "", line).replace("\u2212", "-").strip()
+        line = re.sub(rf"""["']|{_COMMENT}|\x1a|^sep=.$""", "", line).replace("\u2212", "-").strip()
         # A comma is a decimal mark only where something else parts the numbers.
         if "." not in line and "," in line and re.search(r";|\d\s+-?\d", line):
             line = line.replace(",", ".")

@@ -97,8 +97,12 @@ class SegmentWriter:
         encoder.thread_type = "FRAME" if target.codec in X26X else "AUTO"
         encoder.thread_count = threads_asked_for()
         if target.codec not in (*CRF, *LOSSLESS, "prores_ks"):
-            encoder.bit_rate = int(BITS_PER_PIXEL * target.width * target.height * max(rate, 25))
-            encoder.bit_rate_tolerance = min(int(encoder.bit_rate * max(2 / rate, 1)), 2**31 - 1)
+            encoder.bit_rate = int(
+                BITS_PER_PIXEL * target.width * target.height * max(float(rate), 25)
+            )
+            encoder.bit_rate_tolerance = min(
+                int(encoder.bit_rate * max(2 / float(rate), 1)), 2**31 - 1
+            )
 
     def start(self) -> None:
         self._container.start_encoding()

@@ -32,6 +32,8 @@ MODEL_ERROR = 1.0  # levels
 BTV_PER_VARIANCE = 0.045  # the priors grow with the noise, as the data are weighed in frames
 BTV_CORNER = 4.0
 CHROMA_PER_VARIANCE = 0.05
+SMOOTHNESS = 0.001  # without it, frames that disagree are reconciled by a pattern of stripes
+DRIFT = 0.6  # times the noise: the local mean difference at which a frame counts for a quarter
 SHARP_QUANTILE = 0.75  # frames at least this sharp get full weight
 SHARPNESS_POWER = 8  # a frame with a tenth less detail gets under half the weight
 
@@ -106,7 +108,15 @@ def stacked(
 def _priors(like: Measurement, mosaic: bool) -> Priors:
     variance = like.error**2 + MODEL_ERROR**2
     chroma = CHROMA_PER_VARIANCE * variance * (1 + 3 * mosaic)
-    return Priors(BTV_PER_VARIANCE * variance / like.camera.scale, BTV_CORNER, 0.7, 1, chroma)
+    return Priors(
+        BTV_PER_VARIANCE * variance / like.camera.scale,
+        BTV_CORNER,
+        0.7,
+        1,
+        chroma,
+        0,
+        SMOOTHNESS * like.camera.scale**2,
+    )
 
 
 def _first_estimate(
@@ -190,6 +200,9 @@ def _gather(
     if not view.is_reference:
         innovation = (luma - sampled(reference.plane, places)) * reference.covers(places)
         weights *= trust(innovation, allowance(luma, noise), full(places.shape, 0))
+        # Aliasing averages out over a few pixels, so what is left is a real difference.
+        drift = local_mean(innovation, 9) / np.float32(DRIFT * (noise + MODEL_ERROR))
+        weights /= (1 + drift**2) ** 2
     measured = [
         luma,
         *(

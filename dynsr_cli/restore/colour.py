@@ -7,9 +7,9 @@ from dynsr_cli.imaging.filters import laplacian
 from dynsr_cli.imaging.kernels import kernel, over_rows
 
 
-def chrominance_gradient(chroma: Plane) -> Plane:
-    """Of half the squared Laplacian of one chroma plane (eq. 20)."""
-    return laplacian(laplacian(chroma))
+def roughness_gradient(plane: Plane) -> Plane:
+    """Of half the squared Laplacian of a plane: the chrominance term (eq. 20)."""
+    return laplacian(laplacian(plane))
 
 
 def orientation_gradient(rgb: Plane) -> Plane:

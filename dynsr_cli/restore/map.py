@@ -17,7 +17,7 @@ from dynsr_cli.imaging.colour import mixed, rgb_matrix
 from dynsr_cli.imaging.filters import resized, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.restore.btv import btv_step
-from dynsr_cli.restore.colour import chrominance_gradient, orientation_gradient
+from dynsr_cli.restore.colour import roughness_gradient, orientation_gradient
 
 LEAST_CURVATURE = 0.01  # frames; bounds the step where nothing was measured
 
@@ -40,6 +40,7 @@ class Priors:
     reach: int
     chroma: float = 0.0
     orientation: float = 0.0
+    smoothness: float = 0.0  # the chrominance term, on luma; not in the paper
 
     def curvatures(self) -> list[float]:
         """Half a bound on each plane's prior curvature, which is enough for stable descent."""
@@ -47,7 +48,8 @@ class Priors:
             sum(self.decay ** abs(at) for at in range(-self.reach, self.reach + 1)) ** 2 - 1
         )
         colour = 2 * self.chroma + 30 * self.orientation
-        return [self.btv / self.corner * neighbours + 8 * self.orientation, colour, colour]
+        luma = self.btv / self.corner * neighbours + 8 * self.orientation + 2 * self.smoothness
+        return [luma, colour, colour]
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,10 @@ class Problem:
             slopes = list(mixed(slopes, to_rgb[:, :3].T))
         slopes[0] += btv_step(planes[0], priors.btv, priors.corner, priors.decay, priors.reach)
         slopes[0] -= planes[0]
-        for slope, chroma in zip(slopes[1:], planes[1:], strict=True):
-            cv2.scaleAdd(chrominance_gradient(chroma), -priors.chroma, slope, slope)
+        weights = (priors.smoothness, priors.chroma, priors.chroma)
+        for slope, plane, weight in zip(slopes, planes, weights, strict=False):
+            if weight:
+                cv2.scaleAdd(roughness_gradient(plane), -weight, slope, slope)
         if len(planes) > 1 and priors.orientation:
             # Colour is only defined where chroma is, so luma is averaged onto that grid.
             rgb = mixed([resized(planes[0], planes[1].shape), *planes[1:]], to_rgb)
