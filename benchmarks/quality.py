@@ -108,11 +108,13 @@ def known_blur(bench: Bench) -> None:
 
 
 def no_flags(bench: Bench) -> None:
-    cases = [(2, damage) for damage in UNKNOWN] + [(s, d) for s in (3, 4) for d in (BOX, CRF_23)]
-    rows = (row for case in cases for row in bench.gains(*case))
-    print_table(
-        "Nothing given but the scale: dB over Lanczos", ["Input", "Method", *TUNING, "Mean"], rows
-    )
+    rows = (row for damage in UNKNOWN for row in bench.gains(2, damage))
+    print_table("No flags: dB over Lanczos", ["Input", "Method", *TUNING, "Mean"], rows)
+
+
+def larger_scales(bench: Bench) -> None:
+    rows = (row for s in (3, 4) for damage in (BOX, CRF_23) for row in bench.gains(s, damage))
+    print_table("Only the scale given: dB over Lanczos", ["Input", "Method", *TUNING, "Mean"], rows)
 
 
 def long_clip(bench: Bench) -> None:
@@ -239,7 +241,7 @@ def bayer(bench: Bench) -> None:
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     suite.__name__.replace("_", "-"): suite
-    for suite in (vid4, known_blur, no_flags, long_clip, stills, methods, bayer)
+    for suite in (vid4, known_blur, no_flags, larger_scales, long_clip, stills, methods, bayer)
 }
 
 

@@ -29,7 +29,8 @@ BLUR_ROUND = 2  # an unknown blur is measured in this round, and the others then
 ITERATIONS = 40
 MOMENTUM = 0.85
 MODEL_ERROR = 1.0  # levels
-BTV_PER_VARIANCE = 0.045  # the priors grow with the noise, as the data are weighed in frames
+BTV_WEIGHT = 1.7
+FLATTEST = 1.0  # levels per input pixel
 BTV_CORNER = 4.0
 CHROMA_PER_VARIANCE = 0.05
 SMOOTHNESS = 0.001  # without it, frames that disagree are reconciled by a pattern of stripes
@@ -85,7 +86,7 @@ def stacked(
             left_over = float(np.quantile([view.misfit for view in views[1:]], 0.25))
             like = replace(like, noise=min(like.noise, left_over))
         data = [Samples.none(plane.shape) for plane in planes]
-        problem = Problem([camera] * len(planes), data, _priors(like, mosaic), mosaic)
+        problem = Problem([camera] * len(planes), data, _priors(like, planes[0], mosaic), mosaic)
         blurred = [camera.blur(channel) for channel in problem.channels(planes)]
         sharp = np.quantile([view.sharpness for view in views], SHARP_QUANTILE)
         for view in views:
@@ -105,18 +106,13 @@ def stacked(
     return Stack(Picture(planes[0], np.stack(planes[1:]) if planes[1:] else None), evidence, like)
 
 
-def _priors(like: Measurement, mosaic: bool) -> Priors:
-    variance = like.error**2 + MODEL_ERROR**2
+def _priors(like: Measurement, luma: Plane, mosaic: bool) -> Priors:
+    """Total variation is a Laplace prior on the slopes, so its weight is one over their mean."""
+    variance, scale = like.error**2 + MODEL_ERROR**2, like.camera.scale
+    slope = scale * sum(float(abs(np.diff(luma, axis=a)).sum()) for a in (0, 1)) / (2 * luma.size)
+    btv = BTV_WEIGHT * variance / (scale * (slope + FLATTEST))
     chroma = CHROMA_PER_VARIANCE * variance * (1 + 3 * mosaic)
-    return Priors(
-        BTV_PER_VARIANCE * variance / like.camera.scale,
-        BTV_CORNER,
-        0.7,
-        1,
-        chroma,
-        0,
-        SMOOTHNESS * like.camera.scale**2,
-    )
+    return Priors(btv, BTV_CORNER, 0.7, 1, chroma, 0, SMOOTHNESS * scale**2)
 
 
 def _first_estimate(
