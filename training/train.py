@@ -21,8 +21,8 @@ from training.soap import Soap
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_STEPS = 200
-STEPS = {2: 18_000, 3: 5_000, 4: 12_600}
-MERGE_STEPS = 1_200
+STEPS = {2: 18_000, 3: 3_200, 4: 12_600}
+MERGE_STEPS = {2: 1_200, 3: 600, 4: 1_200}
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
 MERGE_LENGTH = 12
@@ -147,17 +147,20 @@ class Trainer:
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("scale", type=click.IntRange(2, 4))
 @click.option("--steps", type=int, help="Updates of the recursive network.  [default: as shipped]")
-@click.option("--merge-steps", default=MERGE_STEPS, help="Updates of the merging network.")
+@click.option(
+    "--merge-steps", type=int, help="Updates of the merging network.  [default: as shipped]"
+)
 @click.option("--seed", default=0)
 @click.option("--threads", default=1)
 @click.option("--folder", type=Path, default="checkpoints", help="For checkpoints and ONNX files.")
 def main(
-    scale: int, steps: int | None, merge_steps: int, seed: int, threads: int, folder: Path
+    scale: int, steps: int | None, merge_steps: int | None, seed: int, threads: int, folder: Path
 ) -> None:
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     use_threads(1)
     steps = steps or STEPS[scale]
+    merge_steps = MERGE_STEPS[scale] if merge_steps is None else merge_steps
     trainer, checkpoint = Trainer(scale, seed), folder / f"x{scale}.pt"
     if checkpoint.exists():
         trainer.load(checkpoint)
