@@ -3,7 +3,7 @@ import pytest
 
 torch = pytest.importorskip("torch")
 
-from dynsr_cli.fusion.learned import Learned  # noqa: E402
+from dynsr_cli.fusion.learned import Learned, LearnedState  # noqa: E402
 from dynsr_cli.motion.predict import predict  # noqa: E402
 from training import scenes  # noqa: E402
 from training.clips import make_clip  # noqa: E402
@@ -26,23 +26,22 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
         for trunk in (model.step, model.merge):
             trunk.head.weight *= 5  # so that the networks have a say
         export(model, tmp_path)
-        method, states, ours = Learned(scale, tmp_path), [], []
-        theirs = model.blank(1, *clip.frames[0].luma.shape)
+        states = [model.blank(1, *clip.frames[0].luma.shape)]
         for frame, link in zip(clip.frames, clip.links, strict=True):
-            theirs = model.advance(theirs, [frame], [link])
-            ours.append(
-                method.update(ours[-1], frame, predict(ours[-1], frame, link))
-                if link
-                else method.start(frame)
-            )
-            states.append(theirs)
-        merged = model.merged(states[2], states[1], [frame])
-    tolerance = (
-        0.1 if SHAPES[scale].integer else 0.005
-    )  # levels; a value near a half may round either way
-    assert abs(ours[2].luma - theirs.luma[0, 0].numpy()).mean() < tolerance
-    assert abs(ours[2].hidden - theirs.hidden[0].numpy()).mean() < tolerance / 4
-    assert abs(method.merge(ours[2], ours[1], frame) - merged[0, 0].numpy()).mean() < tolerance
+            states.append(model.advance(states[-1], [frame], [link]))
+        merged = model.merged(states[3], states[2], [frame])
+    method = Learned(scale, tmp_path)
+    first, second, third = (
+        LearnedState(s.luma[0, 0].numpy(), s.evidence[0, 0].numpy(), s.hidden[0].numpy())
+        for s in states[1:]
+    )
+    stepped = method.update(second, frame, predict(second, frame, link))
+    # In levels. In 8 bits, a value near a half may round either way.
+    tolerance = 0.1 if SHAPES[scale].integer else 0.005
+    assert abs(method.start(clip.frames[0]).luma - first.luma).mean() < tolerance
+    assert abs(stepped.luma - third.luma).mean() < tolerance
+    assert abs(stepped.hidden - third.hidden).mean() < tolerance / 4
+    assert abs(method.merge(third, second, frame) - merged[0, 0].numpy()).mean() < tolerance
 
 
 def test_the_gradient_through_the_products_operators_matches_finite_differences():

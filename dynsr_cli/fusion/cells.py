@@ -7,19 +7,21 @@ they only add to a float32 estimate, so deep input keeps its precision.
 import numpy as np
 
 from dynsr_cli.fusion.protocol import Measurement
-from dynsr_cli.imaging.buffers import Plane, empty_like
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like
 from dynsr_cli.imaging.filters import high_pass, local_mean
 from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.restore.btv import btv_step
 
-# The trained weights depend on every number in this file.
+# The trained weights depend on the numbers in this file.
 CELL = {2: 2, 3: 1, 4: 1}  # input pixels on a side, by scale; x2 is too slow at 1
 LEVELS = 16.0  # picture levels per unit inside a network
 NOISE_RATIO = 0.004
 FLAT = 0.05  # levels; with less detail than this nearby, a network's correction fades out
 MEMORY = 24.0  # frames of evidence
 CONDITIONS = 5
+SLOW = 0.1  # input pixels a frame
+LEAK, SLOW_LEAK = 0.02, 0.05  # of the prediction, each frame
 
 
 def linear_gains(frame: Measurement) -> tuple[Stencil, Stencil]:
@@ -47,6 +49,17 @@ def detail_and_activity(luma: Plane) -> tuple[Plane, Plane]:
 def smoothed(luma: Plane) -> Plane:
     """The strongest step of the edge-preserving prior that a network may ask for."""
     return btv_step(luma, 0.6, corner=2.5)
+
+
+def most_kept(flow: Plane) -> Plane:
+    """A limit on the `keep` gate.
+
+    Along an axis with next to no sub-pixel motion, no frame can contradict false detail, and
+    over hundreds of frames a network would sharpen its own errors into lines. So it forgets sooner.
+    """
+    fractions = abs(flow - np.rint(flow))
+    slowness = 1 - np.minimum(fractions[0], fractions[1]) / np.float32(SLOW)
+    return as_plane(1 - LEAK - SLOW_LEAK * np.maximum(slowness, 0))
 
 
 def evidence_after(before: Plane, novelty: Plane) -> Plane:
