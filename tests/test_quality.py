@@ -80,6 +80,7 @@ def test_no_frame_falls_below_lanczos_through_cuts_flashes_fades_and_freezes(met
     truth[12] = np.clip(truth[12] * 1.5 + 40, 0, 255)
     truth[35:60] *= np.linspace(1, 0.2, 25, dtype=np.float32)[:, None, None]
     truth[70:78] = truth[70]
+    truth[84:86] = [cv2.GaussianBlur(frame, (0, 0), 0.7) for frame in truth[84:86]]
     small = recorded(truth, 2)
     result = np.array(list(passes(small, Settings(method=method))))
     assert gains(result, small, truth).min() > -0.2

@@ -140,7 +140,7 @@ class Model(nn.Module):
             hidden=[hidden],
             gates=4,
         )
-        keep = torch.minimum(keep, _stacked([cells.most_kept(p.flow) for p in predictions]))
+        keep = torch.minimum(keep, _stacked(list(map(cells.most_kept, frames, predictions))))
         luma = base + self._scaled(moved + self._scaled(update, gain) - base, keep)
         luma = luma + self._scaled(correction, activity)
         luma = luma + self._scaled(_smoothed(luma) - luma, prior)

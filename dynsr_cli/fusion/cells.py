@@ -6,9 +6,9 @@ they only add to a float32 estimate, so deep input keeps its precision.
 
 import numpy as np
 
-from dynsr_cli.fusion.protocol import Measurement
+from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like
-from dynsr_cli.imaging.filters import high_pass, local_mean
+from dynsr_cli.imaging.filters import block_means, high_pass, local_mean, minus, resized, times
 from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.restore.btv import btv_step
@@ -20,6 +20,8 @@ NOISE_RATIO = 0.004
 FLAT = 0.05  # levels; with less detail than this nearby, a network's correction fades out
 MEMORY = 24.0  # frames of evidence
 CONDITIONS = 5
+SOFTNESS_BLOCK = 8  # input pixels
+SOFTNESS_ALLOWED = 0.03  # the share of its detail that a frame may lose by chance
 SLOW = 0.1  # input pixels a frame
 LEAK, SLOW_LEAK = 0.02, 0.05  # of the prediction, each frame
 
@@ -51,15 +53,22 @@ def smoothed(luma: Plane) -> Plane:
     return btv_step(luma, 0.6, corner=2.5)
 
 
-def most_kept(flow: Plane) -> Plane:
-    """A limit on the `keep` gate.
-
-    Along an axis with next to no sub-pixel motion, no frame can contradict false detail, and
-    over hundreds of frames a network would sharpen its own errors into lines. So it forgets sooner.
-    """
-    fractions = abs(flow - np.rint(flow))
+def most_kept(frame: Measurement, prediction: Prediction) -> Plane:
+    """A limit on the `keep` gate, for two cases that training did not cover."""
+    # Along an axis with next to no sub-pixel motion, no frame can contradict false detail, and
+    # over hundreds of frames a network would sharpen its own errors into lines.
+    fractions = abs(prediction.flow - np.rint(prediction.flow))
     slowness = 1 - np.minimum(fractions[0], fractions[1]) / np.float32(SLOW)
-    return as_plane(1 - LEAK - SLOW_LEAK * np.maximum(slowness, 0))
+    limit = as_plane(1 - LEAK - SLOW_LEAK * np.maximum(slowness, 0))
+    # Where the picture has gone soft, as in motion blur, the old fine detail is no longer there.
+    expected = high_pass(minus(frame.luma, prediction.innovation), 3)
+    gained, energy = (
+        local_mean(block_means(times(expected, other), SOFTNESS_BLOCK))
+        for other in (high_pass(prediction.innovation, 3), expected)
+    )
+    lost = -gained / (energy + 1 + 0.2 * frame.error**2) - SOFTNESS_ALLOWED
+    limit *= resized(as_plane(np.clip(1 - 2 * lost, 0.3, 1)), limit.shape)
+    return limit
 
 
 def evidence_after(before: Plane, novelty: Plane) -> Plane:

@@ -105,7 +105,7 @@ class Learned:
             gates=4,
         )
         keep, gain, prior, refit = gates
-        np.minimum(keep, cells.most_kept(prediction.flow), out=keep)
+        np.minimum(keep, cells.most_kept(frame, prediction), out=keep)
         luma = cells.combined(base, prediction.luma, update, correction, keep, gain, activity)
         luma = blended(luma, cells.smoothed(luma), prior)
         refit *= minus(frame.luma, frame.camera.observe(luma))

@@ -17,7 +17,7 @@ from dynsr_cli.imaging.colour import mixed, rgb_matrix
 from dynsr_cli.imaging.filters import resized, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.restore.btv import btv_step
-from dynsr_cli.restore.colour import roughness_gradient, orientation_gradient
+from dynsr_cli.restore.colour import orientation_gradient, roughness_gradient
 
 LEAST_CURVATURE = 0.01  # frames; bounds the step where nothing was measured
 
