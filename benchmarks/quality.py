@@ -59,6 +59,9 @@ class Bench:
         """A row for each method: decibels over Lanczos on each tuning clip, then their mean."""
         found: dict[str, list[float]] = {method: [] for method in self.methods}
         for truth in map(self.tuning, TUNING):
+            if damage.crf:  # H.264 needs an even size
+                height, width = (length - length % (2 * scale) for length in truth.shape[1:3])
+                truth = truth[:, :height, :width]
             source = self.recorded(truth, scale, damage)
             baseline = psnrs(lanczos(source, truth.shape), truth).mean()
             for method, values in found.items():

@@ -90,7 +90,7 @@ def lanczos(frames, scale):
 
 def psnrs(frames, truth):
     error = (np.array(list(frames), np.float64) - truth).reshape(len(truth), -1)
-    return 10 * np.log10(255**2 / (error**2).mean(axis=1))
+    return 10 * np.log10(255**2 / ((error**2).mean(axis=1) + 1e-12))
 
 
 def gains(frames, small, truth):

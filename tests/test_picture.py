@@ -143,7 +143,8 @@ def test_every_output_keeps_the_picture_and_the_pixel_aspect(output):
         == []
     )
     assert mismatch(output[0], "in.mp4") < 3.5
-    across, down = re.search(r"DAR (\d+):(\d+)", header(output[0])).groups()
+    # The container's value is printed last, and is the one that players use.
+    across, down = re.findall(r"DAR (\d+):(\d+)", header(output[0]))[-1]
     assert int(across) / int(down) == pytest.approx(16 / 9, abs=0.5 / 96)  # WebM stores pixels
 
 

@@ -1,12 +1,12 @@
 """The `adaptive` method: a Kalman filter with a per-pixel gain and an edge-preserving prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, empty_like, full
-from dynsr_cli.imaging.filters import minus
+from dynsr_cli.imaging.filters import high_pass, minus, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.restore.btv import btv_step
 
@@ -19,6 +19,8 @@ UPDATE_CONTRAST = 8.0  # levels; the size of that error
 PRIOR_STEP = 0.13, 0.067  # levels: on clean input, and more per level of error
 PRIOR_CORNER = 2.0, 0.13  # likewise
 REFIT = 0.6  # share of the gain that is applied again after the prior
+SOFTER = 0.12  # a frame that lacks this share of the detail has really gone soft
+SOFTER_FORGETTING = 3.0
 START_STEPS = 3
 START_ERROR = 6.0  # levels of error at which a lone frame is only half believed
 
@@ -36,6 +38,9 @@ class Adaptive:
 
     def update(self, state: State, frame: Measurement, prediction: Prediction) -> State:
         gain, evidence = kalman_gain(prediction.evidence, frame.novelty, frame.error)
+        if (lost := _lost_detail(frame, prediction)) > SOFTER:
+            share = max(1 - SOFTER_FORGETTING * lost, 0)
+            prediction = replace(prediction, trust=times(prediction.trust, share))
         luma = _corrected(prediction.trusted(frame), frame, gain)
         gain *= np.float32(REFIT)
         return State(_corrected(_regularised(luma, frame), frame, gain), evidence)
@@ -47,6 +52,13 @@ def kalman_gain(evidence: Plane, novelty: Plane, error: float) -> tuple[Plane, P
     drift = np.float32(DRIFT**2 / (error**2 + MODEL_ERROR**2))
     _kalman_gain(evidence, novelty, drift, gain, after)
     return gain, after
+
+
+def _lost_detail(frame: Measurement, prediction: Prediction) -> float:
+    """The share of the predicted fine detail that the frame lacks, as after a jolt or refocus."""
+    expected = high_pass(minus(frame.luma, prediction.innovation), 3)[::4]
+    gained = high_pass(prediction.innovation, 3)[::4]
+    return float(-np.mean(expected * gained) / (np.mean(expected**2) + 1 + frame.error**2))
 
 
 def _corrected(luma: Plane, frame: Measurement, gain: Plane) -> Plane:
