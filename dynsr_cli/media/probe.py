@@ -28,12 +28,16 @@ _SITINGS = {  # in steps between the first and the last luma pixel that a sample
     "bottomleft": (0.5, -0.5),
     "bottom": (0.5, 0.0),
 }
+# Old cameras write tags that are not UTF-8. From version 19, PyAV accepts them unasked.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 def open_video(path: Path) -> InputContainer:
     try:
         return av.open(
-            ffmpeg.local(path), container_options=ffmpeg.input_options(), metadata_errors="replace"
+            ffmpeg.local(path), container_options=ffmpeg.input_options(), **_LENIENT_TAGS
         )
     except (av.error.InvalidDataError, av.error.ArgumentError, av.error.EOFError) as error:
         raise DynsrError(f"{path} is not a video, or is damaged beyond reading") from error
