@@ -1,6 +1,7 @@
 """Operators as explicit matrices, and filter steps with the motion known, for small references."""
 
 import numpy as np
+from scipy import ndimage
 
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.warp import uniform_flow, warp
@@ -22,6 +23,10 @@ def assert_adjoint(forward, adjoint, shape, seed=0):
     y = noise(*image.shape, seed=seed + 1)
     left, right = (np.sum(a * b, dtype=np.float64) for a, b in ((image, y), (x, adjoint(y))))
     assert abs(left - right) < 2e-5 * np.sqrt(x.size * y.size)
+
+
+def laplacian(plane):
+    return plane - ndimage.correlate(plane, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4)
 
 
 def measurement(luma, camera, level=2.0):

@@ -9,12 +9,20 @@ from dynsr_cli.imaging import buffers, kernels
 from dynsr_cli.imaging.blend import blended
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.colour import regridded
-from dynsr_cli.imaging.filters import laplacian
 from dynsr_cli.imaging.mosaic import demosaic, mosaic, mosaic_adjoint
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.splat import splat
-from dynsr_cli.imaging.warp import CUBIC, LINEAR, SHARP, STEPS, uniform_flow, warp, warp_adjoint
+from dynsr_cli.imaging.warp import (
+    CUBIC,
+    LINEAR,
+    SHARP,
+    STEPS,
+    sampled_with_slopes,
+    uniform_flow,
+    warp,
+    warp_adjoint,
+)
 from dynsr_cli.picture import ChromaGrid, Picture
 from dynsr_cli.settings import BAYER_PATTERNS
 from tests import scenes
@@ -22,10 +30,11 @@ from tests.dense import assert_adjoint, noise
 
 LOPSIDED = Psf("table", table=((0, 1, 3), (2, 5, 1), (1, 0, 0)))
 SYMMETRIC = [Psf("box"), Psf("bicubic"), Psf("gaussian", 0.4), Psf("disk", 0.9)]
-sizes, scales = st.integers(1, 9), st.integers(1, 4)
+sizes, scales = st.integers(1, 9), st.integers(1, 5)
+widths = sizes | st.sampled_from([64, 70, 131])  # a kernel goes along a row 64 pixels at a time
 
 
-@given(sizes, sizes, scales, st.sampled_from([*SYMMETRIC, LOPSIDED]))
+@given(sizes, widths, scales, st.sampled_from([*SYMMETRIC, LOPSIDED]))
 def test_camera_adjoints_hold_at_the_borders(height, width, scale, psf):
     camera, shape = Camera(psf, scale), (height * scale, width * scale)
     assert_adjoint(camera.observe, camera.observe_adjoint, shape)
@@ -34,7 +43,7 @@ def test_camera_adjoints_hold_at_the_borders(height, width, scale, psf):
     assert np.allclose(camera.sampled(camera.blur(scene)), camera.observe(scene), atol=1e-5)
 
 
-@given(sizes, sizes, scales, st.integers(0, 5))
+@given(sizes, widths, scales, st.integers(0, 5))
 def test_polyphase_kernels_match_numpy(height, width, scale, reach):
     weights = noise(scale + 2 * reach, scale + 2 * reach)
     stencil, fine, coarse = (
@@ -55,7 +64,7 @@ def test_polyphase_kernels_match_numpy(height, width, scale, reach):
     assert np.allclose(stencil.spread(coarse), spread[edge:-edge, edge:-edge], atol=1e-3)
 
 
-@given(sizes, sizes, scales, st.sampled_from([SHARP, CUBIC, LINEAR]))
+@given(sizes, sizes, st.integers(1, 4), st.sampled_from([SHARP, CUBIC, LINEAR]))
 def test_warp_matches_numpy_and_has_its_adjoint(height, width, scale, table):
     height, width = height + 4, 3 * width
     plane, flow = noise(height * scale, width * scale), (64 * noise(2, height, width)).round() / 64
@@ -70,6 +79,19 @@ def test_warp_matches_numpy_and_has_its_adjoint(height, width, scale, table):
     assert_adjoint(
         lambda p: warp(p, flow, table), lambda p: warp_adjoint(p, flow, table), plane.shape
     )
+
+
+@given(sizes, widths, st.integers(1, 4))
+def test_sampling_gives_the_warps_values_and_its_differences(height, width, scale):
+    plane, flow = noise(height * scale, width * scale), (64 * noise(2, height, width)).round() / 64
+    phase = (scale - 1) // 2
+    values = sampled_with_slopes(plane, flow, phase)[0]
+    assert np.allclose(values, warp(plane, flow, CUBIC)[phase::scale, phase::scale], atol=1e-4)
+    y, x = np.indices((12 * scale, 12 * scale), np.float32) / scale
+    _, *slopes = sampled_with_slopes(np.sin(x / 2) + y / 3, uniform_flow((12, 12), 0.3, 0), phase)
+    expected = np.cos((x[0, phase::scale] + 0.3) / 2) / 2
+    assert np.allclose(slopes[0][:, 2:-3], expected[2:-3], atol=0.03)
+    assert np.allclose(slopes[1][2:-3], 1 / 3, atol=1e-3)
 
 
 def test_warp_reads_from_where_the_flow_points():
@@ -116,10 +138,6 @@ def test_mosaic(pattern):
     assert np.allclose(demosaic(cropped.luma, cropped.bayer), colour[:, :4, :5], atol=1e-3)
 
 
-def test_laplacian_is_its_own_adjoint():
-    assert_adjoint(laplacian, laplacian, (5, 8))
-
-
 def test_splat_is_the_adjoint_of_bilinear_sampling():
     places = np.random.default_rng(0).uniform(0, 8, (2, 6, 5)).astype(np.float32)
 
@@ -150,6 +168,7 @@ def test_regridding_respects_chroma_siting():
 
 def test_threads_do_not_change_results(monkeypatch):
     camera, scene, flow = Camera(Psf("gaussian", 0.5), 2), noise(700, 640), noise(2, 350, 320)
+    monkeypatch.setattr(kernels, "PIXELS_PER_BAND", 100_000)
     alone = camera.observe_adjoint(camera.observe(warp(scene, flow)))
     monkeypatch.setattr(kernels, "_threads", 3)
     assert np.array_equal(camera.observe_adjoint(camera.observe(warp(scene, flow))), alone)

@@ -3,12 +3,13 @@ from itertools import pairwise
 import cv2
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from dynsr_cli.fusion.adaptive import Adaptive
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import local_mean
 from dynsr_cli.imaging.psf import Psf
-from dynsr_cli.motion import coarse, refine, trust
+from dynsr_cli.motion import coarse, patches, refine, trust
 from dynsr_cli.motion.predict import Link, predict
 from dynsr_cli.motion.register import corners
 from dynsr_cli.motion.tracking import track
@@ -67,6 +68,52 @@ def test_any_frame_shape_has_a_finite_flow(shape, quick):
     assert np.isfinite(flow).all()
 
 
+@pytest.mark.parametrize("quick", [False, True])
+def test_dense_flow_follows_a_fast_object_over_a_pan(quick):
+    previous, current = scenes.views((192, 256), [(0, 0), (2.5, -1.25)])
+    thing = scenes.canvas(200, 200)[::-1][:72, :72]
+    previous[50:122, 80:152] = current[56:128, 94:166] = thing
+    flow = coarse.coarse_flow(current, previous, "flow", quick)
+    assert np.allclose(np.median(flow[:, 70:114, 108:152], axis=(1, 2)), (-14, -6), atol=0.2)
+    assert np.allclose(np.median(flow[:, 150:], axis=(1, 2)), (2.5, -1.25), atol=0.1)
+
+
+def test_patch_kernels_match_numpy():
+    current, previous = 20 * noise(2, 8, 13)
+    first, second = (np.pad(plane, patches.MARGIN, "edge") for plane in (current, previous))
+    y, x = np.indices(current.shape)
+
+    def error(shift, left):
+        moved = ndimage.map_coordinates(previous, [y + shift[1], x + shift[0]], None, 1, "nearest")
+        return (moved - current)[:, left : left + 8]
+
+    shifts, flow = noise(2, 1, 3, seed=1), np.empty((2, 8, 13), np.float32)
+    patches._densify(first, second, shifts, 4, np.zeros((3, *first.shape), np.float32), flow)
+    weights = np.zeros((3, 8, 13))
+    for weight, shift, left in zip(weights, shifts[:, 0].T, (0, 4, 5), strict=True):
+        weight[:, left : left + 8] = 1 / np.maximum(abs(error(shift, left)), 1)
+    assert np.allclose(flow, np.tensordot(shifts[:, 0], weights / weights.sum(0), 1), atol=1e-3)
+
+    # A lone patch has no neighbours to try, so it takes the steps of both sweeps in a row.
+    current, previous = scenes.views((8, 13), [(0.9, -0.6), (0, 0)])
+    first, second = (np.pad(plane, patches.MARGIN, "edge") for plane in (current, previous))
+    window = (slice(patches.MARGIN, patches.MARGIN + 8),) * 2
+    slopes = np.stack([slope[window].ravel() for slope in np.gradient(first)[::-1]])
+    slopes -= slopes.mean(axis=1, keepdims=True)
+    shift, normal = np.zeros(2), slopes @ slopes.T + patches.DAMPING * np.eye(2)
+    for _ in range(2 * patches.STEPS):
+        step = -patches.STEP_SHARE * np.linalg.solve(normal, slopes @ error(shift, 0).ravel())
+        if (
+            abs(step).sum() > patches.SETTLED
+            and error(shift + step, 0).var() < error(shift, 0).var()
+        ):
+            shift += step
+    found = np.empty((2, 1, 1), np.float32)
+    patches._search(first, second, np.zeros_like(found), 4, found)
+    assert abs(shift).sum() > 0.3
+    assert np.allclose(found.ravel(), shift, atol=1e-3)
+
+
 def test_a_region_is_tracked_through_a_change_of_perspective():
     scene, square = scenes.canvas(200, 240), np.float32([[0, 0], [239, 0], [239, 199], [0, 199]])
     drift = np.float32([[3, 1], [1, 2.5], [1.5, -1], [3.5, 0]])
@@ -85,21 +132,21 @@ def test_a_region_is_tracked_through_a_change_of_perspective():
 
 
 def test_lucas_kanade_kernels_match_numpy():
-    gx, gy, residual = 9 * noise(3, 12, 16)
+    gx, gy, residual = 9 * noise(3, 12, 136)
     weight = (refine.OUTLIER + 2) / (refine.OUTLIER + 2 + local_mean(residual**2))
     terms = refine.moments(gx, gy, residual, 1.0)
     assert np.allclose(
         terms, weight * [gx * gx, gx * gy, gy * gy, gx * residual, gy * residual], atol=1e-3
     )
-    flow, damping = noise(2, 12, 16), refine.DAMPING + refine.NOISE_DAMPING
-    xx, xy, yy, xr, yr = (local_mean(term, refine.WINDOW) for term in terms)
+    flow, damping = noise(2, 12, 136), 9 * refine.DAMPING + refine.NOISE_DAMPING
+    xx, xy, yy, xr, yr = (local_mean(term, 3) for term in terms)
     wide = np.dstack(
-        [cv2.resize(step, (16, 12)) for step in refine.wide_step(terms, refine.WIDE_DAMPING)]
+        [cv2.resize(step, (136, 12)) for step in refine.wide_step(terms, refine.WIDE_DAMPING)]
     )
-    normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(12, 16, 2, 2)
+    normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(12, 136, 2, 2)
     step = np.linalg.solve(normal, (np.dstack([xr, yr]) + damping * wide)[..., None])[..., 0]
     assert np.allclose(
-        refine.dense_step(flow, terms, 1.0),
+        refine.dense_step(flow, terms, 3, 1.0),
         flow + np.clip(step, -1, 1).transpose(2, 0, 1),
         atol=1e-4,
     )

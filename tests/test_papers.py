@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve
 
-from dynsr_cli.fusion import adaptive, steady
+from dynsr_cli.fusion import evidence, steady
 from dynsr_cli.fusion.kf import Kf
 from dynsr_cli.fusion.rlms import Rlms
 from dynsr_cli.fusion.rls import Rls
@@ -13,10 +13,17 @@ from dynsr_cli.fusion.rsd import Rsd
 from dynsr_cli.fusion.samples import UNKNOWN, Samples
 from dynsr_cli.imaging import camera as camera_module
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import laplacian
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.warp import uniform_flow
-from tests.dense import cyclic_shift, filter_states, known_prediction, matrix_of, measurement, noise
+from tests.dense import (
+    cyclic_shift,
+    filter_states,
+    known_prediction,
+    laplacian,
+    matrix_of,
+    measurement,
+    noise,
+)
 
 CAMERA = Camera(Psf("gaussian", 0.35), 2)
 SHIFTS = [(1, 0), (0, 1), (-1, 0), (1, -1), (-1, 1), (1, 0)]
@@ -149,9 +156,17 @@ def test_sample_kernels_match_numpy():
     )
 
 
+def test_adding_and_weighing_samples_match_numpy():
+    planes, innovation, weight = noise(2, 9, 150), noise(3, 50, seed=1), noise(3, 50, seed=2)
+    samples = Samples(planes.copy())
+    samples.add(Camera(Psf("box"), 3), innovation, weight)
+    planes[:, 1::3, 1::3] += weight, weight * innovation
+    assert np.allclose(samples.planes, planes, atol=1e-5)
+    assert samples.energy(planes[1]) == pytest.approx(np.sum(planes[0] * planes[1] ** 2), abs=0.01)
+
+
 def test_kalman_gain_kernel_matches_numpy():
-    evidence, novelty = 9 * noise(6, 8) ** 2, np.clip(noise(6, 8, seed=1) + 1, 0, 1)
-    variance = 1 / (evidence + 0.01) + novelty * adaptive.DRIFT**2 / (4 + adaptive.MODEL_ERROR**2)
-    gain, after = adaptive.kalman_gain(evidence, novelty, 2.0)
-    assert np.allclose(gain, adaptive.LARGEST_GAIN * variance / (variance + 1), atol=1e-5)
-    assert np.allclose(after, np.clip(evidence + novelty, 1, adaptive.MEMORY))
+    before, novelty = 9 * noise(6, 8) ** 2, np.clip(noise(6, 8, seed=1) + 1, 0, 1)
+    variance = 1 / (before + 0.01) + novelty * evidence.DRIFT**2 / (4 + evidence.MODEL_ERROR**2)
+    gain = evidence.kalman_gain(before, novelty, 2.0)
+    assert np.allclose(gain, evidence.LARGEST_GAIN * variance / (variance + 1), atol=1e-5)

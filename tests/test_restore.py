@@ -5,7 +5,6 @@ from scipy import special
 from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.colour import rgb_matrix
-from dynsr_cli.imaging.filters import laplacian
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.picture import Picture
 from dynsr_cli.pipeline.denoising import Denoising
@@ -13,7 +12,7 @@ from dynsr_cli.restore import hierarchic
 from dynsr_cli.restore.map import Priors, Problem
 from dynsr_cli.restore.toeplitz import Realisation
 from tests import scenes
-from tests.dense import matrix_of, noise
+from tests.dense import laplacian, matrix_of, noise
 
 CAMERA, SHAPE = Camera(Psf("gaussian", 0.5), 2), (6, 8)
 

@@ -22,6 +22,8 @@ def lighting_change(current: Plane, moved: Plane) -> tuple[float, float]:
     if usable.sum() < 4:
         return 1.0, 0.0
     now, before = now[usable], before[usable]
+    if np.median(abs(now - before)) < LEAST_CHANGE / 2:
+        return 1.0, 0.0
     even = weights = np.ones_like(now)
     for _ in range(4):
         weights = weights / weights.sum()

@@ -5,13 +5,13 @@ Each frame is enlarged with the fused luma as a guide, so that colour edges sit 
 
 import numpy as np
 
-from dynsr_cli.fusion.adaptive import kalman_gain
+from dynsr_cli.fusion.evidence import kalman_gain
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.blend import blended
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
 from dynsr_cli.imaging.camera import Camera, camera_for
 from dynsr_cli.imaging.colour import regridded
-from dynsr_cli.imaging.filters import high_pass, local_mean, minus, relit, resized, times
+from dynsr_cli.imaging.filters import high_pass, local_product, minus, relit, resized, times
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.warp import CUBIC, warp
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
@@ -62,17 +62,20 @@ def fuse_chroma(
     # Fades and exposure scale colour about grey as they scale luma.
     moved = relit(moved, prediction.gain, NEUTRAL_CHROMA * (1 - prediction.gain))
     innovations = [minus(y, camera.observe(x)) for y, x in zip(measured, moved, strict=True)]
-    excess = local_mean(times(innovations[0], innovations[0]) + innovations[1] ** 2)
+    excess, more = (local_product(innovation, innovation) for innovation in innovations)
+    excess += more
     excess *= np.float32(0.5 / (MISMATCH**2 + 3 * frame.error**2))
-    agrees = as_plane(np.float32(KEEP) / (1 + excess * excess))
-    keep = times(agrees, resized(prediction.trust, shape))
+    excess *= excess
+    excess += 1
+    keep = times(resized(prediction.trust, shape), KEEP)
+    keep /= excess
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
-    gain, _ = kalman_gain(*counts, frame.error)
+    gain = kalman_gain(*counts, frame.error)
     gain *= keep
     fold_in = camera.gain(frame.noise_ratio(CHROMA_CONTRAST), FALLOFF)
     for plane, old, innovation in zip(out, moved, innovations, strict=True):
         innovation *= gain
-        plane[...] = fold_in.spread(innovation, onto=blended(plane, old, keep))
+        fold_in.spread(innovation, onto=blended(plane, old, keep, out=plane))
     return out
 
 
@@ -91,10 +94,10 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
     enlarge = camera.gain(frame.noise_ratio(2 * CHROMA_CONTRAST), FALLOFF)
     coarse = camera.observe(guide)
     lost, detail = minus(guide, enlarge.spread(coarse)), high_pass(coarse)
-    energy = local_mean(times(detail, detail))
+    energy = local_product(detail, detail)
     energy += np.float32(GUIDE_DAMPING + NOISE_GUIDE_DAMPING * frame.error**2)
     for plane, source in zip(out, measured, strict=True):
-        slope = local_mean(times(high_pass(source), detail))
+        slope = local_product(high_pass(source), detail)
         np.divide(slope, energy, out=slope)
         np.multiply(resized(slope, lost.shape), lost, out=plane)
         enlarge.spread(source, onto=plane)

@@ -5,20 +5,20 @@ They all work on `L x = Z` (eq. 2.11). Where warp and blur commute, the informat
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import cv2
 import numpy as np
 
-from dynsr_cli.fusion.adaptive import kalman_gain
+from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.buffers import Plane, full
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import laplacian, minus, resized, times
+from dynsr_cli.imaging.filters import minus, relit, resized, times
 from dynsr_cli.imaging.warp import quick_warp
+from dynsr_cli.restore.roughness import roughness_and_size, roughness_gradient
 
 FORGETTING = 0.75
 LAPLACIAN_CLEAN = 0.001  # at x2; it grows with the square of the scale
@@ -39,22 +39,20 @@ def dot(first: Plane, second: Plane) -> float:
     return float(np.einsum("ij,ij->i", first, second).sum(dtype=np.float64))
 
 
-def add_scaled(total: Plane, factor: float, values: Plane) -> None:
-    cv2.scaleAdd(values, factor, total, total)
+def line_step(
+    estimate: Plane, direction: Plane, misfit: float, prior: Plane | float, step: float,
+    slope: float | None,
+) -> float:  # fmt: skip
+    """Go `step` of the way to the lowest point along a direction `d` (eq. 2.13), in place.
 
-
-def steepest_descent(
-    estimate: Plane, error: Plane, apply: Callable[[Plane], Plane], iterations: int, step: float
-) -> None:
-    """Descend in place from `error = Z - L x`, by `step` times the normalised step (eq. 2.13)."""
-    for _ in range(iterations):
-        response = apply(error)
-        curvature = dot(error, response)
-        if curvature <= 1e-12:
-            return
-        size = step * dot(error, error) / curvature
-        add_scaled(estimate, size, error)
-        add_scaled(error, -size, response)
+    `misfit` is the data's part of `d' L d`. `slope` is `d' (Z - L x)`, or None if `d` is that
+    error itself. Returns the multiple of `d` that was added.
+    """
+    roughness, length = roughness_and_size(direction, prior)
+    curvature = misfit + roughness
+    size = step * (length if slope is None else slope) / curvature if curvature > 1e-12 else 0.0
+    cv2.scaleAdd(direction, size, estimate, estimate)
+    return size
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,28 +63,24 @@ class InformationState(State):
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """`L x = Z`. The samples follow the estimate as it moves."""
+
     camera: Camera
     samples: Samples
     prior: Plane
 
-    def apply(self, plane: Plane) -> Plane:
-        """`L` times a plane."""
-        blurred = self.camera.blur(plane)
-        blurred *= self.samples.weight
-        out = self.camera.blur_adjoint(blurred)
-        out += self._roughness(plane)
-        return out
-
     def error(self, estimate: Plane) -> Plane:
-        """`Z - L x`, for the estimate that the samples are held against."""
-        out = self.camera.blur_adjoint(self.samples.pull)
-        out -= self._roughness(estimate)
-        return out
+        """`Z - L x`."""
+        pull = self.camera.blur_adjoint(self.samples.pull)
+        return roughness_gradient(estimate, self.prior, -1, onto=pull)
 
-    def _roughness(self, plane: Plane) -> Plane:
-        curvature = laplacian(plane)
-        curvature *= self.prior
-        return laplacian(curvature)
+    def descend(
+        self, estimate: Plane, direction: Plane, step: float = 1.0, slope: float | None = None
+    ) -> None:
+        blurred = self.camera.blur(direction)
+        misfit = self.samples.energy(blurred)
+        size = line_step(estimate, direction, misfit, self.prior, step, slope)
+        self.samples.follow(blurred, size)
 
 
 @dataclass(frozen=True)
@@ -118,12 +112,10 @@ class InformationFilter(ABC):
         self, luma: Plane, samples: Samples, frames: Plane, evidence: Plane, frame: Measurement
     ) -> InformationState:
         # A repeated pixel only makes up for what was forgotten.
-        weight = np.maximum(frame.novelty, 1 - frames)
+        weight = relit(frames, -1, 1)
+        np.maximum(frame.novelty, weight, out=weight)
         samples.add(frame.camera, minus(frame.luma, frame.camera.observe(luma)), weight)
-        frames = frames + weight
+        frames = np.add(frames, weight, out=weight)
         prior = times(frames, laplacian_weight(self.laplacian_weight, frame, self.clean_weight))
-        before = times(luma, 1.0)
         self.solve(luma, System(frame.camera, samples, resized(prior, luma.shape)))
-        samples.follow(frame.camera.blur(minus(luma, before)))
-        _, evidence = kalman_gain(evidence, frame.novelty, frame.error)
-        return InformationState(luma, evidence, samples, frames)
+        return InformationState(luma, evidence_after(evidence, frame.novelty), samples, frames)

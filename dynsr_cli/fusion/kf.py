@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynsr_cli.fusion.adaptive import kalman_gain
 from dynsr_cli.fusion.chroma import chroma_camera, chroma_flow
+from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.protocol import ColourState, Measurement, Prediction
 from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.blend import blended
-from dynsr_cli.imaging.buffers import Plane, empty, full
+from dynsr_cli.imaging.buffers import Plane, empty_like, full
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import minus, relit, resized
 from dynsr_cli.imaging.mosaic import mosaic_adjoint
@@ -71,7 +71,7 @@ class Kf:
         chroma = _enlarged_chroma(frame)
         if chroma is not None:
             _blend_chroma(chroma, state, flows[1], trusts[1], prediction.gain)
-        _, evidence = kalman_gain(prediction.evidence, frame.novelty, frame.error)
+        evidence = evidence_after(prediction.evidence, frame.novelty)
         state = KfState(prediction.trusted(frame), evidence, chroma, samples)
         self._measure(state, frame)
         return self._restored(state, frame)
@@ -115,7 +115,8 @@ class Kf:
         picture, problem = frame.picture, self._problem(state, frame)
         measured = picture.planes
         # A repeated pixel is no new evidence, but it must still outweigh the prior.
-        novelty = np.maximum(frame.novelty, 1 / state.evidence)
+        novelty = np.reciprocal(state.evidence, out=empty_like(state.evidence))
+        np.maximum(frame.novelty, novelty, out=novelty)
         weights = [resized(novelty, plane.shape) for plane in measured]
         if picture.raw is not None and picture.bayer:
             measured, weights = [picture.raw] * 3, list(mosaic_adjoint(novelty, picture.bayer))
@@ -156,9 +157,9 @@ def _enlarged_chroma(frame: Measurement) -> Plane | None:
     measured = frame.picture.chroma
     if measured is None:
         return None
-    out = empty(2, *(length * frame.camera.scale for length in measured.shape[1:]))
+    out = full((2, *(length * frame.camera.scale for length in measured.shape[1:])), 0)
     for plane, source in zip(out, measured, strict=True):
-        plane[...] = frame.enlarger(chroma_camera(frame)).spread(source)
+        frame.enlarger(chroma_camera(frame)).spread(source, onto=plane)
     return out
 
 
@@ -167,5 +168,5 @@ def _blend_chroma(chroma: Plane, other: KfState, flow: Plane, trust: Plane, gain
     assert other.chroma is not None
     moved = relit(warp(other.chroma, flow, CUBIC), gain, NEUTRAL_CHROMA * (1 - gain))
     for plane, old in zip(chroma, moved, strict=True):
-        plane[...] = blended(plane, old, trust)
+        blended(plane, old, trust, out=plane)
     return moved

@@ -66,7 +66,8 @@ class Prediction:
 
     def trusted(self, frame: Measurement) -> Plane:
         """The prediction where it is believed, and the enlarged frame where it is not."""
-        return blended(frame.enlarged(), self.luma, self.trust)
+        enlarged = frame.enlarged()
+        return blended(enlarged, self.luma, self.trust, out=enlarged)
 
 
 @dataclass(frozen=True, eq=False)

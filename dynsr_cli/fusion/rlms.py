@@ -5,11 +5,14 @@ Earlier frames are remembered only through the starting point, so more iteration
 
 from dataclasses import dataclass
 
-from dynsr_cli.fusion.adaptive import kalman_gain
-from dynsr_cli.fusion.information import add_scaled, laplacian_weight, steepest_descent
+import cv2
+
+from dynsr_cli.fusion.evidence import evidence_after
+from dynsr_cli.fusion.information import dot, laplacian_weight, line_step
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, full
-from dynsr_cli.imaging.filters import laplacian, minus
+from dynsr_cli.imaging.filters import minus
+from dynsr_cli.restore.roughness import roughness_gradient
 
 
 @dataclass(frozen=True)
@@ -23,18 +26,15 @@ class Rlms:
         return State(self._descended(frame.enlarged(), frame), full(frame.luma.shape, 1))
 
     def update(self, state: State, frame: Measurement, prediction: Prediction) -> State:
-        _, evidence = kalman_gain(prediction.evidence, frame.novelty, frame.error)
+        evidence = evidence_after(prediction.evidence, frame.novelty)
         return State(self._descended(prediction.trusted(frame), frame), evidence)
 
     def _descended(self, estimate: Plane, frame: Measurement) -> Plane:
         camera, beta = frame.camera, laplacian_weight(self.laplacian_weight, frame)
-
-        def apply(plane: Plane) -> Plane:
-            out = camera.observe_adjoint(camera.observe(plane))
-            add_scaled(out, beta, laplacian(laplacian(plane)))
-            return out
-
-        error = camera.observe_adjoint(minus(frame.luma, camera.observe(estimate)))
-        add_scaled(error, -beta, laplacian(laplacian(estimate)))
-        steepest_descent(estimate, error, apply, self.iterations, self.step)
+        innovation = minus(frame.luma, camera.observe(estimate))
+        for _ in range(self.iterations):
+            error = roughness_gradient(estimate, beta, -1, onto=camera.observe_adjoint(innovation))
+            seen = camera.observe(error)
+            size = line_step(estimate, error, dot(seen, seen), beta, self.step, None)
+            cv2.scaleAdd(seen, -size, innovation, innovation)
         return estimate

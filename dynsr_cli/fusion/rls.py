@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
+import cv2
 
-from dynsr_cli.fusion.information import InformationFilter, System, add_scaled, dot
+from dynsr_cli.fusion.information import InformationFilter, System, dot
 from dynsr_cli.imaging.buffers import Plane
-from dynsr_cli.imaging.filters import times
 
 
 @dataclass(frozen=True)
@@ -16,16 +15,13 @@ class Rls(InformationFilter):
     iterations: int = 200  # a limit, in case the tolerance is out of reach
 
     def solve(self, estimate: Plane, system: System) -> None:
-        error = system.error(estimate)
-        direction, size = times(error, 1.0), dot(error, error)
+        direction = system.error(estimate)
+        size = dot(direction, direction)
         goal = max(self.tolerance**2 * size, 1e-12)
         for _ in range(self.iterations):
             if size <= goal:
                 return
-            response = system.apply(direction)
-            step = size / max(dot(direction, response), 1e-30)
-            add_scaled(estimate, step, direction)
-            add_scaled(error, -step, response)
+            system.descend(estimate, direction, slope=size)
+            error = system.error(estimate)
             before, size = size, dot(error, error)
-            direction *= np.float32(size / before)
-            direction += error
+            cv2.scaleAdd(direction, size / before, error, direction)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dynsr_cli.fusion.information import InformationFilter, System, steepest_descent
+from dynsr_cli.fusion.information import InformationFilter, System
 from dynsr_cli.imaging.buffers import Plane
 
 
@@ -12,5 +12,5 @@ class Rsd(InformationFilter):
     step: float = 1.0
 
     def solve(self, estimate: Plane, system: System) -> None:
-        iterations = self.iterations or (3 if self.scale <= 2 else 10)
-        steepest_descent(estimate, system.error(estimate), system.apply, iterations, self.step)
+        for _ in range(self.iterations or (3 if self.scale <= 2 else 10)):
+            system.descend(estimate, system.error(estimate), self.step)

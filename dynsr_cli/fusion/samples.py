@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, empty_like, full
+from dynsr_cli.imaging.buffers import Plane, as_plane, full
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
+from dynsr_cli.imaging.vectors import LANES, read, summed, zeros
 from dynsr_cli.imaging.warp import LINEAR, warp
 
 UNKNOWN = 1e-6  # the weight of a pixel that was never sampled
@@ -51,8 +52,11 @@ class Samples:
 
     def add(self, camera: Camera, innovation: Plane, weight: Plane) -> None:
         """Fold a frame into the pixels it samples (Farsiu et al. 2006, eqs. 11 and 12)."""
-        camera.sampled(self.weight)[...] += weight
-        camera.sampled(self.pull)[...] += np.multiply(weight, innovation, out=empty_like(weight))
+        _add(self.weight, self.pull, as_plane(weight), innovation, camera.phase, camera.scale)
+
+    def energy(self, change: Plane) -> float:
+        """The weighted sum of the squares of a change in `H x`."""
+        return float(_energy(self.weight, change))
 
     def follow(self, change: Plane, share: float = 1.0) -> None:
         """Keep `z` as it is while `H x` moves by `share * change`."""
@@ -75,6 +79,29 @@ def _age(
             weights[x] = max(weights[x] * factor, np.float32(UNKNOWN))
             # Decayed to nothing, it would become a denormal number, which is slow.
             pulls[x] = pulls[x] * factor * gain if abs(pulls[x]) > np.float32(1e-15) else 0
+
+
+@kernel
+def _add(
+    weight: Plane, pull: Plane, new_weight: Plane, innovation: Plane, phase: int, scale: int
+) -> None:
+    for y in range(len(innovation)):
+        weights, pulls = weight[y * scale + phase, phase:], pull[y * scale + phase, phase:]
+        for x in range(innovation.shape[1]):
+            weights[np.uint64(x * scale)] += new_weight[y, x]
+            pulls[np.uint64(x * scale)] += new_weight[y, x] * innovation[y, x]
+
+
+@kernel
+def _energy(weight: Plane, change: Plane) -> float:
+    energy = 0.0
+    for y in range(len(weight)):
+        total = zeros()
+        for x in range(0, weight.shape[1], LANES):
+            values = read(change, y, x, 0)
+            total += read(weight, y, x, 0) * values * values
+        energy += summed(total)
+    return energy
 
 
 @kernel

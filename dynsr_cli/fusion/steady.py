@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dynsr_cli.fusion.adaptive import kalman_gain
+from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import full
 from dynsr_cli.imaging.camera import FREQUENCIES, TRUNCATIONS, Camera
@@ -40,7 +40,7 @@ class Steady:
         gain = steady_gain(frame.camera, (shift_y, shift_x), 2.0 ** round(np.log2(ratio)))
         luma = prediction.trusted(frame)
         gain.spread(minus(frame.luma, frame.camera.observe(luma)), onto=luma)  # eq. 4
-        return State(luma, kalman_gain(prediction.evidence, frame.novelty, frame.error)[1])
+        return State(luma, evidence_after(prediction.evidence, frame.novelty))
 
 
 @lru_cache(maxsize=512)

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 Plane = NDArray[np.float32]
 
 SMALLEST_RECYCLED = 1 << 15  # elements; the allocator is quicker than we are below this
+ALIGNMENT = 64  # bytes; a vector that straddles two cache lines takes twice as long to load
 MOST_SIZES = 32  # past this the frame size has changed, and the old buffers are of no use
 
-_idle: defaultdict[int, deque[bytearray]] = defaultdict(deque)
+_idle: defaultdict[int, deque[tuple[bytearray, int]]] = defaultdict(deque)
 
 
 def empty(*shape: int) -> Plane:
@@ -28,11 +29,12 @@ def empty(*shape: int) -> Plane:
         _idle.clear()
     idle = _idle[size]
     try:
-        memory = idle.pop()
+        memory, offset = idle.pop()
     except IndexError:
-        memory = bytearray(4 * size)
-    array: Plane = np.ndarray(shape, np.float32, memory)
-    weakref.finalize(array, idle.append, memory)
+        memory = bytearray(4 * size + ALIGNMENT)
+        offset = -np.frombuffer(memory, np.uint8).ctypes.data % ALIGNMENT
+    array: Plane = np.ndarray(shape, np.float32, memory, offset)
+    weakref.finalize(array, idle.append, (memory, offset))
     return array
 
 

@@ -1,10 +1,10 @@
 """The camera `y = D H x`: blur, then decimation; and the linear gains that invert it."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, as_plane
+from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.psf import Psf
 
@@ -46,11 +46,6 @@ class Camera:
     def sampled(self, blurred: Plane) -> Plane:
         """`D z` as a view; writing through it into zeros is the adjoint."""
         return blurred[self.phase :: self.scale, self.phase :: self.scale]
-
-    def observe_slopes(self, scene: Plane) -> tuple[Plane, Plane]:
-        """How `observe` changes per input pixel of shift, along x and along y."""
-        along_x, along_y = self._slopes
-        return along_x.gather(scene), along_y.gather(scene)
 
     def response(self, frequency: float) -> float:
         """The blur's gain at a frequency in cycles per input pixel, averaged over both axes."""
@@ -111,19 +106,6 @@ class Camera:
                 *(np.sinc((from_centre - by) / (len(at) / 2)) for by in self._offset)
             )
         return Stencil.centred(weights, self.scale, tolerance)
-
-    @cached_property
-    def _slopes(self) -> tuple[Stencil, Stencil]:
-        plain = self.sampling
-        down, across = (np.pad(taps, ((0, 0), (1, 1))) for taps in (plain.down, plain.across))
-
-        def differenced(taps: Plane) -> Plane:
-            return as_plane((np.roll(taps, 1, 1) - np.roll(taps, -1, 1)) * self.scale / 2)
-
-        return (
-            Stencil(down, differenced(across), plain.first - 1, self.scale),
-            Stencil(differenced(down), across, plain.first - 1, self.scale),
-        )
 
 
 @lru_cache(maxsize=128)

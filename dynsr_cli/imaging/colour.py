@@ -6,6 +6,8 @@ import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
+from dynsr_cli.imaging.kernels import kernel
+from dynsr_cli.imaging.vectors import LANES, read, write
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid
 
 # The shares of red and blue in luma.
@@ -34,9 +36,9 @@ def rgb_matrix(weights: LumaWeights = BT601, full_range: bool = True) -> np.ndar
 def mixed(planes: Plane | list[Plane], matrix: np.ndarray) -> Plane:
     """Apply a 3x4 affine or 3x3 linear colour map to three planes."""
     out = empty(len(matrix), *planes[0].shape)
-    for plane, row in zip(out, matrix, strict=True):
-        cv2.addWeighted(planes[0], row[0], planes[1], row[1], row[3:].sum(), plane)
-        cv2.scaleAdd(planes[2], row[2], plane, plane)
+    affine = np.zeros((len(matrix), 4), np.float32)
+    affine[:, : matrix.shape[1]] = matrix
+    _mix(*map(as_plane, planes), affine, out.reshape(-1, out.shape[2]))
     return out
 
 
@@ -65,3 +67,14 @@ def _antialias(zoom: float, origin: float) -> np.ndarray:
     """Halfway between two samples, bilinear sampling averages them already."""
     needed = zoom > 2 or (zoom > 1 and origin % 1 != 0.5)
     return np.array([0.25, 0.5, 0.25] if needed else [1.0])
+
+
+@kernel
+def _mix(first: Plane, second: Plane, third: Plane, affine: Plane, out: Plane) -> None:
+    """`out` holds the results one below the other."""
+    for y in range(len(first)):
+        for x in range(0, first.shape[1], LANES):
+            a, b, c = read(first, y, x, 0), read(second, y, x, 0), read(third, y, x, 0)
+            for at in range(len(affine)):
+                total = affine[at, 0] * a + affine[at, 1] * b + affine[at, 2] * c + affine[at, 3]
+                write(out, at * len(first) + y, x, total)

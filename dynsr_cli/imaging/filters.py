@@ -1,17 +1,27 @@
-"""Small OpenCV filters that write into recycled planes."""
+"""Small filters that write into recycled planes. Borders are reflected."""
+
+from functools import cache
 
 import cv2
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, empty, empty_like
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
+from dynsr_cli.imaging.kernels import kernel, over_rows, reflect
+from dynsr_cli.imaging.polyphase import Stencil
+from dynsr_cli.imaging.vectors import LANES, read, read_unchecked, scratch, write, zeros
 
-_LAPLACIAN = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32) / 4
+_HALVING = Stencil.separable(np.array([1, 3, 3, 1]) / 8, 2)
 
 
 def local_mean(plane: Plane, taps: int = 5) -> Plane:
-    """A binomial window: 5 taps is a Gaussian of one pixel."""
-    out = empty_like(plane)
-    cv2.GaussianBlur(plane, (taps, taps), 0, out, borderType=cv2.BORDER_REFLECT)
+    """A Gaussian window: 5 taps is one pixel wide."""
+    return _window(taps).gather(plane)
+
+
+def local_product(first: Plane, second: Plane) -> Plane:
+    """The local mean of `first * second`."""
+    out, weights = empty_like(first), tuple(_window(5).down[0])
+    over_rows(_local_product, len(out), out.size, as_plane(first), as_plane(second), weights, out)
     return out
 
 
@@ -20,18 +30,21 @@ def high_pass(plane: Plane, taps: int = 5) -> Plane:
     return np.subtract(plane, out, out=out)
 
 
-def laplacian(plane: Plane) -> Plane:
-    """Each pixel less the mean of its four neighbours. It is its own adjoint."""
-    out = empty_like(plane)
-    cv2.filter2D(plane, -1, _LAPLACIAN, out, borderType=cv2.BORDER_REFLECT)
-    return out
+def halved(plane: Plane) -> Plane:
+    """Half the size, without the aliasing of plain 2x2 means."""
+    return _HALVING.gather(plane)
 
 
 def resized(plane: Plane, shape: tuple[int, ...], interpolation: int | None = None) -> Plane:
     """By default, area means when shrinking and bilinear when enlarging."""
-    if plane.shape == shape:
+    height, width = plane.shape
+    if (height, width) == shape:
         return plane
     if interpolation is None:
+        if shape == ((zoom := shape[0] // height) * height, zoom * width):
+            return _tent(zoom).spread(plane)
+        if (height, width) == (2 * shape[0], 2 * shape[1]):
+            return block_means(plane, 2)
         interpolation = cv2.INTER_AREA if shape[0] * shape[1] < plane.size else cv2.INTER_LINEAR
     out = empty(*shape)
     cv2.resize(plane, (shape[1], shape[0]), out, interpolation=interpolation)
@@ -40,8 +53,12 @@ def resized(plane: Plane, shape: tuple[int, ...], interpolation: int | None = No
 
 def block_means(plane: Plane, side: int) -> Plane:
     """Means of the whole `side` x `side` blocks; a smaller plane is one block."""
+    if side == 1:
+        return plane
+    if min(plane.shape) >= side:
+        return _box(side).gather(plane)
     rows, columns = (max(length // side, 1) for length in plane.shape)
-    return resized(plane[: rows * side, : columns * side], (rows, columns))
+    return resized(plane[: rows * side, : columns * side], (rows, columns), cv2.INTER_AREA)
 
 
 def minus(first: Plane, second: Plane) -> Plane:
@@ -63,3 +80,43 @@ def relit(plane: Plane, gain: float, offset: float) -> Plane:
 
 def to_bytes(plane: Plane) -> np.ndarray:
     return np.asarray(cv2.add(plane, 0.0, dtype=cv2.CV_8U))  # type: ignore[call-overload]
+
+
+@cache
+def _window(taps: int) -> Stencil:
+    return Stencil.separable(cv2.getGaussianKernel(taps, 0).ravel(), 1)
+
+
+@cache
+def _box(side: int) -> Stencil:
+    return Stencil.separable(np.full(side, 1 / side), side)
+
+
+@cache
+def _tent(zoom: int) -> Stencil:
+    taps = 2 * zoom - zoom % 2
+    return Stencil.separable(1 - abs(np.arange(taps) - (taps - 1) / 2) / zoom, zoom)
+
+
+@kernel
+def _local_product(
+    start: int, stop: int, first: Plane, second: Plane, weights: tuple[float, ...], out: Plane
+) -> None:
+    (height, width), reach = out.shape, len(weights) // 2
+    line = scratch(1, width + 3 * LANES)
+    line[0].fill(0)
+    for y in range(start, stop):
+        for x in range(0, width, LANES):
+            total = zeros()
+            for t in range(len(weights)):
+                row = reflect(y + t - reach, height)
+                total += weights[t] * read(first, row, x, 0) * read(second, row, x, 0)
+            write(line, 0, LANES + x, total)
+        for x in range(reach):
+            line[0, LANES - 1 - x] = line[0, LANES + reflect(-1 - x, width)]
+            line[0, LANES + width + x] = line[0, LANES + reflect(width + x, width)]
+        for x in range(0, width, LANES):
+            total = zeros()
+            for t in range(len(weights)):
+                total += weights[t] * read_unchecked(line, 0, LANES + x + t - reach)
+            write(out, y, x, total)

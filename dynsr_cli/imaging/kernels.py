@@ -17,7 +17,7 @@ import cv2
 import numba
 from numba.core import event
 
-PIXELS_PER_BAND = 200_000  # a smaller band takes less time than waking a thread
+PIXELS_PER_BAND = 1_000_000  # a smaller band saves less time than waking a thread costs
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 _threads = 0

@@ -1,11 +1,17 @@
-"""Filtering between the input grid and the output grid, with reflected borders."""
+"""Filtering between the input grid and the output grid, with reflected borders.
+
+Along a row, the kernels take everything past the ends as zero, and then add the few products
+that reflection brings, from a list.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
-from dynsr_cli.imaging.kernels import constant, inline, kernel, over_rows, reflect
+from dynsr_cli.imaging.kernels import inline, kernel, over_rows, reflect
+from dynsr_cli.imaging.vectors import LANES, read, read_unchecked, scratch, write, zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,12 @@ class Stencil:
         down, across = (left * strengths).T[kept], right[kept]
         return cls(as_plane(down), as_plane(across), (scale - len(weights)) // 2, scale)
 
+    @classmethod
+    def separable(cls, weights: np.ndarray, scale: int) -> "Stencil":
+        """The same weights along both axes."""
+        taps = as_plane(weights[None])
+        return cls(taps, taps, (scale - len(weights)) // 2, scale)
+
     @property
     def weights(self) -> np.ndarray:
         return np.asarray(self.down.T.astype(np.float64) @ self.across)
@@ -37,141 +49,182 @@ class Stencil:
         return int(self.down.shape[1])
 
     def gather(self, fine: Plane) -> Plane:
-        """Filter and decimate."""
-        coarse = empty(fine.shape[0] // self.scale, fine.shape[1] // self.scale)
-        terms = (self.down, self.across, self.first, constant(self.scale))
-        over_rows(_gather, len(coarse), fine.size, as_plane(fine), *terms, coarse)
+        """Filter and decimate. Rows and columns short of a whole coarse pixel are dropped."""
+        scale, (height, width) = self.scale, fine.shape
+        coarse = empty(height // scale, width // scale)
+        border = _reflections(self.first, self.taps, scale, width // scale, True)
+        terms = (self.down, self.across, self.first, scale)
+        over_rows(_gather, len(coarse), fine.size, as_plane(fine), *terms, border, coarse)
         return coarse
 
     def spread(self, coarse: Plane, onto: Plane | None = None) -> Plane:
         """Upsample and filter; with `onto`, add the result to that plane in place."""
-        height, width = coarse.shape
-        fine = empty(height * self.scale, width * self.scale) if onto is None else onto
-        terms = (self.down, self.across, self.first, constant(self.scale))
-        over_rows(_spread, height, fine.size, as_plane(coarse), *terms, fine, onto is not None)
-        return fine
+        return self._spread(coarse, onto, mirror_fine=False)
 
     def gather_adjoint(self, coarse: Plane) -> Plane:
         """The exact transpose of `gather`: what fell outside is folded back in."""
-        height, width = coarse.shape
-        # Wide enough that `spread` reflects only zeros.
-        pad = -(-max(-self.first, self.first + self.taps - self.scale, 0) // self.scale)
-        if pad == 0:
-            return self.spread(coarse)
-        padded = empty(height + 2 * pad, width + 2 * pad)
-        padded[:pad] = padded[-pad:] = padded[:, :pad] = padded[:, -pad:] = 0
-        padded[pad:-pad, pad:-pad] = coarse
-        fine = empty(height * self.scale, width * self.scale)
-        _fold(self.spread(padded), pad * self.scale, fine)
+        return self._spread(coarse, None, mirror_fine=True)
+
+    def _spread(self, coarse: Plane, onto: Plane | None, mirror_fine: bool) -> Plane:
+        scale, (height, width) = self.scale, coarse.shape
+        fine = empty(height * scale, width * scale) if onto is None else onto
+        borders = (
+            _reflections(self.first, self.taps, scale, length, mirror_fine)
+            for length in coarse.shape
+        )
+        arguments = (self.down, self.across, self.first, scale, *borders, fine, onto is not None)
+        over_rows(_spread, height, fine.size, as_plane(coarse), *arguments)
         return fine
+
+
+@lru_cache(maxsize=512)
+def _reflections(first: int, taps: int, scale: int, length: int, mirror_fine: bool) -> np.ndarray:
+    """Rows of (coarse pixel, fine pixel, tap) that meet once one of the two grids is mirrored."""
+    margin = (taps + abs(first)) // scale + 1
+    coarse, tap = np.mgrid[-margin : length + margin, :taps].reshape(2, -1)
+    places, lengths = [coarse, coarse * scale + first + tap], (length, length * scale)
+    inside = [(at >= 0) & (at < end) for at, end in zip(places, lengths, strict=True)]
+    period = 2 * lengths[mirror_fine]
+    places[mirror_fine] = np.minimum(places[mirror_fine] % period, ~places[mirror_fine] % period)
+    return np.column_stack([*places, tap])[inside[not mirror_fine] & ~inside[mirror_fine]]
 
 
 @inline
 def _weighted_sum(
-    total: Plane, keep: bool, source: Plane, starts: np.ndarray, weights: Plane, count: int
-) -> None:
-    """Add, or without `keep` write, `count` weighted runs of a flat array, up to four a pass."""
-    for at in range(0, count, 4):
-        last = count - 1
-        a, b = source[starts[at] :], source[starts[min(at + 1, last)] :]
-        c, d = source[starts[min(at + 2, last)] :], source[starts[min(at + 3, last)] :]
-        p, q = weights[at], weights[min(at + 1, last)] * np.float32(at + 1 < count)
-        r = weights[min(at + 2, last)] * np.float32(at + 2 < count)
-        s = weights[min(at + 3, last)] * np.float32(at + 3 < count)
-        if keep or at:
-            for x in range(len(total)):
-                total[x] += p * a[x] + q * b[x] + r * c[x] + s * d[x]
+    target: Plane, y: int, left: int, width: int, keep: bool,
+    flat: Plane, starts: np.ndarray, weights: Plane, count: int,
+) -> None:  # fmt: skip
+    """Write, or with `keep` add, `count` weighted stretches of a one-row plane to a row.
+
+    The last run may spill past `width`, as far as the target's edge.
+    """
+    for x in range(0, width, LANES):
+        total = read(target, y, left + x, 0) if keep else zeros()
+        if x + LANES <= width:
+            for t in range(count):
+                total += weights[t] * read_unchecked(flat, 0, starts[t] + x)
         else:
-            for x in range(len(total)):
-                total[x] = p * a[x] + q * b[x] + r * c[x] + s * d[x]
+            for t in range(count):
+                total += weights[t] * read(flat, 0, starts[t] + x, 0)
+        write(target, y, left + x, total)
 
 
 @inline
-def _mirror_margins(line: Plane, margin: int, width: int) -> None:
-    for x in range(margin):
-        line[margin - 1 - x] = line[margin + reflect(-1 - x, width)]
-        line[margin + width + x] = line[margin + reflect(width + x, width)]
+def _sort_by(scale: int, line: Plane, phases: Plane, stride: int, to_phases: bool) -> None:
+    for x in range(len(line) // scale):
+        for phase in range(scale):
+            if to_phases:
+                phases[np.uint64(phase * stride + x)] = line[np.uint64(x * scale + phase)]
+            else:
+                line[np.uint64(x * scale + phase)] = phases[np.uint64(phase * stride + x)]
+
+
+@inline
+def _sort(scale: int, line: Plane, phases: Plane, stride: int, to_phases: bool) -> None:
+    """Sort a line's pixels by phase, or back. Only a constant scale lets the loop vectorise."""
+    if scale == 2:
+        _sort_by(2, line, phases, stride, to_phases)
+    elif scale == 3:
+        _sort_by(3, line, phases, stride, to_phases)
+    elif scale == 4:
+        _sort_by(4, line, phases, stride, to_phases)
+    else:
+        for phase in range(scale):
+            for x in range(len(line) // scale):
+                if to_phases:
+                    phases[phase * stride + x] = line[x * scale + phase]
+                else:
+                    line[x * scale + phase] = phases[phase * stride + x]
+
+
+@inline
+def _margin(first: int, taps: int, scale: int) -> int:
+    """Coarse pixels of padding: past the reach of the taps, and a whole number of cache lines."""
+    return ((taps + abs(first)) // scale // 16 + 1) * 16
 
 
 @kernel
 def _gather(
-    start: int, stop: int, fine: Plane, down: Plane, across: Plane, first: int,
-    unroll: tuple[int, ...], coarse: Plane,
+    start: int, stop: int, fine: Plane, down: Plane, across: Plane, first: int, scale: int,
+    border: np.ndarray, coarse: Plane,
 ) -> None:  # fmt: skip
-    scale, (height, width), taps = len(unroll), fine.shape, down.shape[1]
-    margin = scale * ((taps + abs(first)) // scale + 1)
-    line = np.empty(width + 2 * margin, np.float32)
-    # Sorting the line by phase keeps every inner loop contiguous.
-    phases, length = np.empty_like(line) if scale > 1 else line, len(line) // scale
-    rows, places = np.empty(taps, np.int64), margin + first + np.arange(taps)
-    columns, flat = places % scale * length + places // scale, fine.reshape(-1)
+    (terms, taps), flat = down.shape, fine.reshape(1, -1)
+    width, margin = coarse.shape[1], _margin(first, taps, scale)
+    stride = width + 2 * margin
+    phases = scratch(1, scale * stride)
+    phases[0].fill(0)
+    # At scale 1 there is nothing to sort, and the line is the one phase.
+    line, left = scratch(1, width * scale), 0
+    if scale == 1:
+        line, left = phases[0, :-margin].reshape(1, -1), margin
+    rows, columns = np.empty(taps, np.int64), np.empty(taps, np.int64)
+    for t in range(taps):
+        columns[t] = (first + t) % scale * stride + margin + (first + t) // scale
+    pixels, sorted_pixels = line[0, left:], phases[0, margin:]
     for y in range(start, stop):
         for t in range(taps):
-            rows[t] = reflect(y * scale + first + t, height) * width
-        for term in range(len(down)):
-            _weighted_sum(line[margin : margin + width], False, flat, rows, down[term], taps)
-            _mirror_margins(line, margin, width)
+            rows[t] = reflect(y * scale + first + t, len(coarse) * scale) * fine.shape[1]
+        for term in range(terms):
+            _weighted_sum(line, 0, left, width * scale, False, flat, rows, down[term], taps)
             if scale > 1:
-                for x in range(length):
-                    for phase in range(scale):
-                        phases[np.uint64(phase * length + x)] = line[np.uint64(x * scale + phase)]
-            _weighted_sum(coarse[y], term > 0, phases, columns, across[term], taps)
+                _sort(scale, pixels, sorted_pixels, stride, True)
+            _weighted_sum(coarse, y, 0, width, term > 0, phases, columns, across[term], taps)
+            for at in range(len(border)):
+                coarse[y, border[at, 0]] += across[term, border[at, 2]] * pixels[border[at, 1]]
 
 
 @kernel
 def _spread(
-    start: int, stop: int, coarse: Plane, down: Plane, across: Plane, first: int,
-    unroll: tuple[int, ...], fine: Plane, accumulate: bool,
+    start: int, stop: int, coarse: Plane, down: Plane, across: Plane, first: int, scale: int,
+    row_border: np.ndarray, border: np.ndarray, fine: Plane, accumulate: bool,
 ) -> None:  # fmt: skip
-    scale, (height, width), (terms, taps) = len(unroll), coarse.shape, down.shape
-    margin = (taps + abs(first)) // scale + 1
-    length, flat = width + 2 * margin, coarse.reshape(-1)
-    lines, phases = np.empty(terms * length, np.float32), np.empty(scale * width, np.float32)
-    rows, weights = np.empty(taps, np.int64), np.zeros(taps, np.float32)
-    # For each phase of the output: which places in `lines` reach it, and with what weights.
-    columns = np.zeros((scale, terms * taps), np.int64)
-    shares, counts = np.zeros((scale, terms * taps), np.float32), np.zeros(scale, np.int64)
-    for term in range(terms):
-        for t in range(taps):
-            phase = (first + t) % scale
-            columns[phase, counts[phase]] = term * length + margin - (first + t) // scale
-            shares[phase, counts[phase]] = across[term, t]
-            counts[phase] += 1
-    for y in range(start * scale, stop * scale):
-        out = fine[y]
-        for term in range(terms):
-            count, line = 0, lines[term * length : (term + 1) * length]
-            rows[0], weights[0] = 0, 0
-            for t in range((y - first) % scale, taps, scale):
-                rows[count] = reflect((y - first - t) // scale, height) * width
-                weights[count] = down[term, t]
-                count += 1
-            _weighted_sum(line[margin : margin + width], False, flat, rows, weights, max(count, 1))
-            _mirror_margins(line, margin, width)
-        for phase in range(scale):
-            total = phases[phase * width : (phase + 1) * width] if scale > 1 else out
-            keep, count = accumulate and scale == 1, max(counts[phase], 1)
-            _weighted_sum(total, keep, lines, columns[phase], shares[phase], count)
-        if scale > 1 and accumulate:
-            for x in range(width):
+    (height, width), (terms, taps) = coarse.shape, down.shape
+    reach, margin = max(-first, first + taps - scale, 0) // scale + 1, _margin(first, taps, scale)
+    held = 2 * reach + 1  # rows that have been spread sideways, in a ring
+    ring, phases = scratch(held * terms, width * scale), scratch(scale, width)
+    flat_ring, flat_phases = ring.reshape(1, -1), phases.reshape(-1)
+    line = scratch(1, width + 2 * margin)
+    line[0].fill(0)
+    starts = np.empty(terms * (taps + len(row_border)), np.int64)
+    weights, done = np.empty(len(starts), np.float32), max(start - reach, 0)
+    for centre in range(start, stop):
+        while done <= min(centre + reach, height - 1):
+            for x in range(0, width, LANES):
+                write(line, 0, margin + x, read(coarse, done, x, 0))
+            for term in range(terms):
+                slot = done % held * terms + term
                 for phase in range(scale):
-                    out[np.uint64(x * scale + phase)] += phases[np.uint64(phase * width + x)]
-        elif scale > 1:
-            for x in range(width):
-                for phase in range(scale):
-                    out[np.uint64(x * scale + phase)] = phases[np.uint64(phase * width + x)]
+                    count, (column, tap) = 0, divmod(phase - first, scale)
+                    for t in range(tap, taps, scale):
+                        starts[count], weights[count] = margin + column - count, across[term, t]
+                        count += 1
+                    target, row = (phases, phase) if scale > 1 else (ring, slot)
+                    _weighted_sum(target, row, 0, width, False, line, starts, weights, count)
+                if scale > 1:
+                    _sort(scale, ring[slot], flat_phases, width, False)
+                for at in range(len(border)):
+                    more = across[term, border[at, 2]] * coarse[done, border[at, 0]]
+                    ring[slot, border[at, 1]] += more
+            done += 1
+        for y in range(centre * scale, (centre + 1) * scale):
+            count, (row, tap) = 0, divmod(y - first, scale)
+            for t in range(tap, taps, scale):
+                if 0 <= row < height:
+                    count = _listed(starts, weights, count, row % held, ring.shape[1], down, t)
+                row -= 1
+            for at in range(len(row_border) if min(centre, height - centre) <= reach else 0):
+                if row_border[at, 1] == y:
+                    slot, t = row_border[at, 0] % held, row_border[at, 2]
+                    count = _listed(starts, weights, count, slot, ring.shape[1], down, t)
+            _weighted_sum(fine, y, 0, width * scale, accumulate, flat_ring, starts, weights, count)
 
 
-@kernel
-def _fold(padded: Plane, pad: int, out: Plane) -> None:
-    height, width = out.shape
-    for y in range(height):
-        out[y].fill(0)
-    for y in range(len(padded)):
-        source, target = padded[y], out[reflect(y - pad, height)]
-        inner = source[pad:]
-        for x in range(width):
-            target[x] += inner[x]
-        for x in range(pad):
-            target[reflect(x - pad, width)] += source[x]
-            target[reflect(width + x, width)] += source[pad + width + x]
+@inline
+def _listed(
+    starts: np.ndarray, weights: Plane, count: int, slot: int, width: int, down: Plane, tap: int
+) -> int:
+    """Add each term's row at a slot of the ring to the list. Returns the new count."""
+    for term in range(len(down)):
+        starts[count + term] = (slot * len(down) + term) * width
+        weights[count + term] = down[term, tap]
+    return count + len(down)

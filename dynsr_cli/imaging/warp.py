@@ -7,18 +7,19 @@ frame was at `p + flow[p]` in the other. All output pixels of one input pixel mo
 import cv2
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like, full
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like, full
 from dynsr_cli.imaging.kernels import clamp, constant, inline, kernel, over_rows
-from dynsr_cli.imaging.tile import resample_tile
+from dynsr_cli.imaging.tile import TABLE_ROW, resample_tile, value_and_slopes
 
-STEPS = 256  # positions are rounded to this fraction of an output pixel
+STEP_BITS = 8
+STEPS = 1 << STEP_BITS  # positions are rounded to this fraction of an output pixel
 PASSBAND = 0.15  # cycles per pixel; width of the spectrum that the sharp weights are fitted to
 
 
-def _least_squares_weights(taps: int) -> Plane:
+def _least_squares_weights(taps: int, shift: float = 0.0) -> Plane:
     """Weights that keep fine detail over many warps, without Lanczos's 3 % passband gain."""
     at = np.arange(taps) - (taps // 2 - 1)
-    wanted = np.arange(STEPS) / STEPS
+    wanted = np.arange(STEPS) / STEPS + shift
 
     def correlation(lag: np.ndarray) -> np.ndarray:
         return np.asarray(np.exp(-((np.pi * PASSBAND * lag) ** 2)))
@@ -33,6 +34,12 @@ def _least_squares_weights(taps: int) -> Plane:
 SHARP = _least_squares_weights(6)
 CUBIC = _least_squares_weights(4)
 LINEAR = _least_squares_weights(2)  # never negative, so safe for weights and variances
+# As `resample_tile` and `value_and_slopes` read them.
+_PADDED = {
+    table.shape[1]: np.pad(table, ((0, 1), (1, TABLE_ROW - 1 - table.shape[1])))
+    for table in (SHARP, CUBIC, LINEAR)
+}
+_SLOPES = _least_squares_weights(4, 0.5) - _least_squares_weights(4, -0.5)
 
 
 def warp(planes: Plane, flow: Plane, weights: Plane = SHARP) -> Plane:
@@ -40,8 +47,19 @@ def warp(planes: Plane, flow: Plane, weights: Plane = SHARP) -> Plane:
     out = empty_like(planes)
     shape = (-1, *planes.shape[-2:])
     unroll = (constant(planes.shape[-1] // flow.shape[-1]), constant(weights.shape[1]))
-    stack, target = planes.reshape(shape), out.reshape(shape)
-    over_rows(_warp, flow.shape[1], 2 * planes.size, stack, flow, weights, *unroll, target)
+    stack, table, target = planes.reshape(shape), _PADDED[weights.shape[1]], out.reshape(shape)
+    over_rows(_warp, flow.shape[1], 2 * planes.size, stack, flow, table, *unroll, target)
+    return out
+
+
+def sampled_with_slopes(plane: Plane, flow: Plane, phase: int) -> Plane:
+    """Every `scale`-th pixel from `phase` on of the warped plane, and its slopes in x and in y.
+
+    The slopes are per input pixel of flow.
+    """
+    out, scale = empty(3, *flow.shape[1:]), plane.shape[1] // flow.shape[2]
+    table = np.hstack([CUBIC, scale * _SLOPES])
+    over_rows(_sample, flow.shape[1], plane.size, plane, flow, table, scale, phase, out)
     return out
 
 
@@ -70,48 +88,91 @@ def uniform_flow(shape: tuple[int, ...], shift_x: float, shift_y: float) -> Plan
 def _locate(pixel: int, shift: np.float32, scale: int, taps: int) -> tuple[int, int]:
     """The first source pixel of a tile, and the row of the weight table."""
     steps = int(np.int32(np.floor(shift * np.float32(scale * STEPS) + np.float32(0.5))))
-    return pixel * scale + steps // STEPS - (taps // 2 - 1), steps % STEPS
+    return pixel * scale + (steps >> STEP_BITS) - (taps // 2 - 1), steps & (STEPS - 1)
+
+
+@inline
+def _locate_row(
+    flow: Plane, y: int, scale: int, taps: int, phase: int, last: tuple[int, int], width: int,
+    places: np.ndarray,
+) -> None:  # fmt: skip
+    """For each tile: its source's offset, or -1 past the `last` top and left; and its weights'."""
+    shifts_x, shifts_y = flow[0, y], flow[1, y]
+    sources, downs, acrosses = places[0], places[1], places[2]
+    for x in range(len(sources)):
+        left, across = _locate(x, shifts_x[x], scale, taps)
+        top, down = _locate(y, shifts_y[x], scale, taps)
+        top, left = np.int32(top + phase), np.int32(left + phase)
+        inside = (top >= 0) & (top <= last[0]) & (left >= 0) & (left <= last[1])
+        sources[x] = top * np.int32(width) + left if inside else -1
+        downs[x], acrosses[x] = down * TABLE_ROW, across * TABLE_ROW
+
+
+@inline
+def _copy_clamped(plane: Plane, top: int, left: int, patch: Plane) -> None:
+    for i in range(len(patch)):
+        row = clamp(top + i, len(plane))
+        for j in range(len(patch)):
+            patch[i, j] = plane[row, clamp(left + j, plane.shape[1])]
 
 
 @kernel
 def _warp(
-    start: int, stop: int, stack: Plane, flow: Plane, weights: Plane,
+    start: int, stop: int, stack: Plane, flow: Plane, table: Plane,
     side: tuple[int, ...], count: tuple[int, ...], out: Plane,
 ) -> None:  # fmt: skip
-    scale, taps = len(side), len(count)
-    planes, height, width = stack.shape
+    scale, taps, (planes, height, width) = len(side), len(count), stack.shape
     span = scale + taps - 1
-    read = 2 if span <= 2 else 4 if span <= 4 else 8 if span <= 8 else 16
-    patch = np.zeros((span, read), np.float32)
-    columns = flow.shape[2]
-    places = np.empty((4, columns), np.int32)
-    lefts, acrosses, tops, downs = places[0], places[1], places[2], places[3]
+    read = 4 if span <= 4 else 8 if span <= 8 else 16
+    patch, places = np.zeros((span, read), np.float32), np.empty((3, flow.shape[2]), np.int32)
+    at_border = np.empty(flow.shape[2], np.int64)
     for y in range(start, stop):
-        shifts_x, shifts_y = flow[0, y], flow[1, y]
-        for x in range(columns):
-            lefts[x], acrosses[x] = _locate(x, shifts_x[x], scale, taps)
-        for x in range(columns):
-            tops[x], downs[x] = _locate(y, shifts_y[x], scale, taps)
-        for plane in range(planes):
-            row = (plane * height + y * scale) * width
-            for x in range(columns):
-                if 0 <= tops[x] <= height - span and 0 <= lefts[x] <= width - read:
-                    source = (plane * height + tops[x]) * width + lefts[x]
-                    resample_tile(
-                        stack, source, width, weights, downs[x] * taps, acrosses[x] * taps,
-                        out, row + x * scale, width, side, count,
-                    )  # fmt: skip
-            for x in range(columns):
-                if 0 <= tops[x] <= height - span and 0 <= lefts[x] <= width - read:
+        _locate_row(flow, y, scale, taps, 0, (height - span, width - read), width, places)
+        for index in range(planes):
+            source, target, left_out = stack[index], out[index, y * scale :], 0
+            for x in range(places.shape[1]):
+                if places[0, x] < 0:
+                    at_border[left_out] = x
+                    left_out += 1
                     continue
-                for i in range(span):
-                    line = clamp(tops[x] + i, height)
-                    for j in range(span):
-                        patch[i, j] = stack[plane, line, clamp(lefts[x] + j, width)]
                 resample_tile(
-                    patch, 0, read, weights, downs[x] * taps, acrosses[x] * taps,
-                    out, row + x * scale, width, side, count,
+                    source, places[0, x], width, table, places[1, x], places[2, x],
+                    target, x * scale, width, side, count,
                 )  # fmt: skip
+            for x in at_border[:left_out]:
+                top = _locate(y, flow[1, y, x], scale, taps)[0]
+                _copy_clamped(source, top, _locate(x, flow[0, y, x], scale, taps)[0], patch)
+                resample_tile(
+                    patch, 0, read, table, places[1, x], places[2, x],
+                    target, x * scale, width, side, count,
+                )  # fmt: skip
+
+
+@kernel
+def _sample(
+    start: int, stop: int, plane: Plane, flow: Plane, table: Plane, scale: int, phase: int,
+    out: Plane,
+) -> None:  # fmt: skip
+    height, width = plane.shape
+    patch, places = np.empty((4, 4), np.float32), np.empty((3, flow.shape[2]), np.int32)
+    at_border = np.empty(flow.shape[2], np.int64)
+    for y in range(start, stop):
+        _locate_row(flow, y, scale, 4, phase, (height - 4, width - 4), width, places)
+        values, along_x, along_y, left_out = out[0, y], out[1, y], out[2, y], 0
+        for x in range(len(values)):
+            if places[0, x] < 0:
+                at_border[left_out] = x
+                left_out += 1
+                continue
+            values[x], along_x[x], along_y[x] = value_and_slopes(
+                plane, places[0, x], width, table, places[1, x], places[2, x]
+            )
+        for x in at_border[:left_out]:
+            top, left = _locate(y, flow[1, y, x], scale, 4), _locate(x, flow[0, y, x], scale, 4)
+            _copy_clamped(plane, top[0] + phase, left[0] + phase, patch)
+            values[x], along_x[x], along_y[x] = value_and_slopes(
+                patch, 0, 4, table, places[1, x], places[2, x]
+            )
 
 
 @kernel

@@ -1,26 +1,23 @@
 """A first estimate of motion from two input frames. It needs no state, so it can run ahead."""
 
-import threading
-
 import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty, empty_like
-from dynsr_cli.imaging.filters import high_pass, local_mean, resized, times, to_bytes
+from dynsr_cli.imaging.filters import halved, high_pass, local_mean, resized, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.warp import LINEAR, quick_warp, uniform_flow, warp
 from dynsr_cli.motion.models import fit_affine, flow_of
+from dynsr_cli.motion.patches import SMALLEST_SIDE, dense_flow
 from dynsr_cli.motion.phase import global_shift
 
-SMALLEST_DENSE_SIDE = 16  # pixels; DIS refuses less
 CAREFUL_PIXELS = 60_000  # up to here, careful matching costs little in absolute terms
-LARGE_SHIFT = 4.0  # pixels; beyond it DIS is given a head start
+STRIDE, QUICK_STRIDE = 4, 6  # pixels between patches
+POLISH_ROUNDS = 5
 BAR_CONTRAST = 3.0  # levels; a border row with less range than this is part of a bar
 BAR_REACH = 3  # pixels
 SNAP = 0.25  # pixels; dense flow this near the global motion differs only by aliasing and noise
 STILL_RATIO = 4.0  # standing still must explain a pixel this many times better than moving
-
-_local = threading.local()
 
 
 def needs_quick_flow(shape: tuple[int, ...], scale: int) -> bool:
@@ -35,14 +32,18 @@ def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False
     """
     inner = without_bars(current)
     shift = global_shift(current[inner], previous[inner])
-    if model == "translation" or min(current.shape) < SMALLEST_DENSE_SIDE:
+    if model == "translation" or min(current.shape) < SMALLEST_SIDE:
         return uniform_flow(current.shape, *shift)
     shape, zoom = current.shape, 1
-    if (quick or model == "affine") and min(shape) >= 2 * SMALLEST_DENSE_SIDE:
-        zoom, half = 2, (shape[0] // 2, shape[1] // 2)
-        # Plain 2x2 means alias, which cost 2.6 dB on a map.
-        current, previous = (resized(local_mean(plane, 3), half) for plane in (current, previous))
-    flow = _dense_flow(current, previous, np.divide(shift, zoom), quick)
+    if (quick or model == "affine") and min(shape) >= 2 * SMALLEST_SIDE:
+        zoom, current, previous = 2, halved(current), halved(previous)
+    flow = dense_flow(
+        current, previous, (shift[0] / zoom, shift[1] / zoom), QUICK_STRIDE if quick else STRIDE
+    )
+    if quick:
+        flow = np.stack([local_mean(plane, 7) for plane in flow])
+    else:
+        _polish(flow, current, previous)
     detail = high_pass(current)
     energy = local_mean(times(detail, detail), 7)
     texture = energy / (energy + 10)
@@ -54,7 +55,7 @@ def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False
         _prefer_simple_motion(flow, overall, current, previous)
     out = empty(2, *shape)
     for axis in range(2):
-        flow[axis] *= shape[1 - axis] / current.shape[1 - axis]
+        flow[axis] *= zoom
         out[axis] = resized(flow[axis], shape)
     return out
 
@@ -63,6 +64,9 @@ def without_bars(plane: Plane) -> tuple[slice, slice]:
     """The window inside any letterbox or pillarbox bars, whose edges would read as no motion."""
     window = []
     for lines in (plane[:, ::8], plane[::8].T):
+        if np.ptp(lines[[0, -1]], axis=1).min() > BAR_CONTRAST:  # the usual case, and quick
+            window.append(slice(None))
+            continue
         busy = np.flatnonzero(np.ptp(lines, axis=1) > BAR_CONTRAST)
         enough = len(busy) and busy[-1] - busy[0] > len(lines) / 4
         window.append(slice(busy[0], busy[-1] + 1) if enough else slice(None))
@@ -85,41 +89,20 @@ def reversed_flow(flow: Plane) -> Plane:
     return warp(backward, backward, LINEAR)
 
 
-def _dense_flow(current: Plane, previous: Plane, shift: np.ndarray, quick: bool) -> Plane:
-    whole = np.round(shift) * (np.hypot(*shift) > LARGE_SHIFT)
-    if whole.any():
-        previous = quick_warp(previous, uniform_flow(previous.shape, *whole))
-    # DIS fails on a frame much longer than it is wide, so a thin one is padded.
-    height, width = current.shape
-    side = min(max(height, width) // 4, 64)
-    pads = ((0, max(side - height, 0)), (0, max(side - width, 0)))
-    first, second = (np.pad(to_bytes(plane), pads, "edge") for plane in (current, previous))
-    field = _matcher(first.shape, quick).calc(first, second, None)  # type: ignore[call-overload]
-    cv2.patchNaNs(field, 0)
-    flow = empty(2, height, width)
-    cv2.split(field[:height, :width], list(flow))
-    flow += whole.astype(np.float32)[:, None, None]
-    return flow
-
-
-def _matcher(shape: tuple[int, ...], quick: bool) -> cv2.DISOpticalFlow:
-    """DIS is not thread-safe, and alters its own settings to suit a frame size."""
-    if getattr(_local, "purpose", None) != (shape, quick):
-        matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-        matcher.setFinestScale(0)
-        matcher.setPatchStride(6 if quick else 4)
-        matcher.setGradientDescentIterations(10 if quick else 12)
-        matcher.setVariationalRefinementIterations(0 if quick else 5)
-        _local.purpose, _local.matcher = (shape, quick), matcher
-    return _local.matcher  # type: ignore[no-any-return]
+def _polish(flow: Plane, current: Plane, previous: Plane) -> None:
+    """Variational steps, which let the flow follow the outlines of things."""
+    refiner = cv2.VariationalRefinement.create()
+    refiner.setFixedPointIterations(POLISH_ROUNDS)
+    refiner.calcUV(current, previous, flow[0], flow[1])
 
 
 def _prefer_simple_motion(flow: Plane, overall: Plane, current: Plane, previous: Plane) -> None:
     """Take the global motion where it fits as well, and none where a logo or clock stands still."""
 
     def mismatch(moved: Plane) -> Plane:
-        error = np.subtract(moved, current, out=empty_like(moved))
-        return local_mean(np.abs(error, out=error))
+        error = empty_like(moved)
+        cv2.absdiff(moved, current, error)
+        return local_mean(error)
 
     errors = [mismatch(quick_warp(previous, field)) for field in (flow, overall)]
     _choose(flow, overall, *errors, mismatch(previous))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.filters import minus, relit
-from dynsr_cli.imaging.warp import CUBIC, quick_warp, warp
+from dynsr_cli.imaging.warp import quick_warp, warp
 from dynsr_cli.motion.coarse import reversed_flow
 from dynsr_cli.motion.refine import refined
 from dynsr_cli.motion.trust import allowance, trust
@@ -26,11 +26,8 @@ class Link:
 
 def predict(state: State, frame: Measurement, link: Link) -> Prediction:
     """Refine the link's flow against the state, move the state by it, and judge the result."""
-    scene, flow, camera = relit(state.luma, link.gain, link.offset), link.flow, frame.camera
-    # A global model starts further off, from phase correlation on a thumbnail.
-    for _ in range(1 if link.model == "flow" else 2):
-        rough = warp(scene, flow, CUBIC)
-        flow, fit = refined(flow, rough, frame.luma, camera, link.model, frame.error)
+    scene, camera = relit(state.luma, link.gain, link.offset), frame.camera
+    flow, fit = refined(link.flow, scene, frame.luma, camera, link.model, frame.error)
     moved = warp(scene, flow)
     innovation = minus(frame.luma, camera.observe(moved))
     belief = trust(innovation, allowance(frame.luma, frame.error), flow)

@@ -3,17 +3,23 @@
 The previous input frame would be a worse reference: its aliasing biases the flow.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import block_means, local_mean, minus, resized, times
-from dynsr_cli.imaging.kernels import kernel, over_rows
+from dynsr_cli.imaging.filters import block_means, local_mean, local_product, resized
+from dynsr_cli.imaging.kernels import inline, kernel, over_rows
+from dynsr_cli.imaging.vectors import LANES, read, write, zeros
+from dynsr_cli.imaging.warp import sampled_with_slopes
 from dynsr_cli.motion.coarse import ignore_bars
 from dynsr_cli.motion.models import ROBUST_ROUNDS, TERMS, agreement, block_terms, flow_of
 
-OUTLIER = 4.0  # squared levels; a local residual this large halves a pixel's say
-DAMPING = 60.0  # squared levels per pixel; holds the flow still where there is no texture
+OUTLIER = 10.0  # squared levels; a local residual this large halves a pixel's say
+# Squared levels per pixel, to hold the flow still where there is no texture. It grows with the
+# square of the scale from x2 to x4, since more of the residual is aliasing.
+DAMPING = 9.0
 NOISE_DAMPING = 50.0  # more damping, per squared level of noise
 WIDE_DAMPING = 0.5  # the wide window averages enough pixels to need little
 BLOCK = 4  # input pixels; the wide window is a binomial over such blocks
@@ -21,41 +27,48 @@ GLOBAL_BLOCKS = 24  # along the longer side
 LONGEST_STEP = 1.0  # input pixels; the linearisation holds no further
 MISFIT = 0.2  # input pixels of local error at which a global model is half believed
 MISFIT_NOISE_DAMPING = 0.2
-WINDOW = 3  # taps of the narrow window
+GLOBAL_STEPS = 2  # a global model starts further off, from phase correlation on a thumbnail
 
 
 def moments(slope_x: Plane, slope_y: Plane, residual: Plane, noise: float) -> Plane:
     """The per-pixel terms of the normal equations, outliers weighted down: xx, xy, yy, xr, yr."""
-    spread = local_mean(times(residual, residual))
+    spread = local_product(residual, residual)
     out = empty(5, *residual.shape)
     outlier = np.float32(OUTLIER + 2 * noise**2)
-    _moments(slope_x, slope_y, residual, spread, outlier, out)
+    _moments(as_plane(slope_x), as_plane(slope_y), as_plane(residual), spread, outlier, *out)
     return out
 
 
 def refined(
-    flow: Plane, moved: Plane, frame: Plane, camera: Camera, model: str, noise: float
+    flow: Plane, scene: Plane, frame: Plane, camera: Camera, model: str, noise: float
 ) -> tuple[Plane, Plane | None]:
-    """One step, given the state `moved` by `flow`.
+    """A better flow from `frame` to `scene`.
 
     A global model also returns how well it fits each pixel, from 0 to 1. A slight misfit leaves
     too little innovation to lose trust, yet over many frames it smears.
     """
-    terms = moments(*camera.observe_slopes(moved), minus(frame, camera.observe(moved)), noise)
+    blurred = camera.blur(scene)
+
+    def terms_at(flow: Plane) -> Plane:
+        seen, slope_x, slope_y = sampled_with_slopes(blurred, flow, camera.phase)
+        return moments(slope_x, slope_y, np.subtract(frame, seen, out=seen), noise)
+
     if model == "flow":
-        return dense_step(flow, terms, noise), None
-    ignore_bars(terms, frame)
+        return dense_step(flow, terms_at(flow), camera.scale, noise), None
     side = max(BLOCK, max(frame.shape) // GLOBAL_BLOCKS)
-    pooled = np.stack([block_means(term, side) for term in terms])
-    basis = block_terms(pooled.shape[1:], side, frame.shape)[:, : TERMS[model]]
-    none = np.zeros_like(basis)
-    change = global_step(pooled, np.hstack([basis, none]), np.hstack([none, basis]))
-    step = flow_of(change.reshape(2, -1), frame.shape)
-    np.clip(step, -LONGEST_STEP, LONGEST_STEP, out=step)
-    step += flow
+    for _ in range(GLOBAL_STEPS):
+        terms = terms_at(flow)
+        ignore_bars(terms, frame)
+        pooled = np.stack([block_means(term, side) for term in terms])
+        basis = block_terms(pooled.shape[1:], side, frame.shape)[:, : TERMS[model]]
+        none = np.zeros_like(basis)
+        change = global_step(pooled, np.hstack([basis, none]), np.hstack([none, basis]))
+        step = flow_of(change.reshape(2, -1), frame.shape)
+        np.clip(step, -LONGEST_STEP, LONGEST_STEP, out=step)
+        flow = np.add(flow, step, out=step)
     local_x, local_y = wide_step(terms, WIDE_DAMPING + MISFIT_NOISE_DAMPING * noise**2)
     misfit = (local_x**2 + local_y**2) / np.float32(MISFIT**2)
-    return step, resized(1 / (1 + misfit**2), frame.shape)
+    return flow, resized(1 / (1 + misfit**2), frame.shape)
 
 
 def wide_step(terms: Plane, damping: float) -> tuple[Plane, Plane]:
@@ -87,44 +100,58 @@ def global_step(pooled: Plane, basis_x: np.ndarray, basis_y: np.ndarray) -> np.n
     return np.asarray(change.ravel())
 
 
-def dense_step(flow: Plane, terms: Plane, noise: float) -> Plane:
+def dense_step(flow: Plane, terms: Plane, scale: int, noise: float) -> Plane:
     """A wide window finds the shared part of the error, and a narrow one what is left."""
-    damping = DAMPING + NOISE_DAMPING * noise**2
+    damping = DAMPING * min(max(scale, 2), 4) ** 2 + NOISE_DAMPING * noise**2
     wide_x, wide_y = (resized(step, terms.shape[1:]) for step in wide_step(terms, WIDE_DAMPING))
     out = empty_like(flow)
-    narrow = [local_mean(term, WINDOW) for term in terms]
-    arguments = (flow, *narrow, wide_x, wide_y, np.float32(damping), out)
-    over_rows(_solve, len(wide_x), wide_x.size, *arguments)
+    arguments = (*flow, *terms, wide_x, wide_y, np.float32(damping), *out)
+    over_rows(_solve, len(wide_x), terms.size, *arguments)
     return out
 
 
 @kernel
 def _moments(
-    slope_x: Plane, slope_y: Plane, residual: Plane, spread: Plane, outlier: np.float32, out: Plane
-) -> None:
+    slope_x: Plane, slope_y: Plane, residual: Plane, spread: Plane, outlier: np.float32,
+    xx: Plane, xy: Plane, yy: Plane, xr: Plane, yr: Plane,
+) -> None:  # fmt: skip
     for y in range(len(residual)):
-        gx, gy, r = slope_x[y], slope_y[y], residual[y]
-        xx, xy, yy, xr, yr = out[0, y], out[1, y], out[2, y], out[3, y], out[4, y]
-        for x in range(len(r)):
-            yr[x] = outlier / (outlier + spread[y, x])
-        for x in range(len(r)):
-            weighted = yr[x] * gx[x]
-            xx[x], xy[x], xr[x] = weighted * gx[x], weighted * gy[x], weighted * r[x]
-        for x in range(len(r)):
-            weighted = yr[x] * gy[x]
-            yy[x], yr[x] = weighted * gy[x], weighted * r[x]
+        for x in range(0, residual.shape[1], LANES):
+            gx, gy, r = read(slope_x, y, x, 0), read(slope_y, y, x, 0), read(residual, y, x, 0)
+            weight = outlier / (outlier + read(spread, y, x, 0))
+            write(xx, y, x, weight * gx * gx)
+            write(xy, y, x, weight * gx * gy)
+            write(xr, y, x, weight * gx * r)
+            write(yy, y, x, weight * gy * gy)
+            write(yr, y, x, weight * gy * r)
+
+
+@inline
+def _narrow_mean(plane: Plane, y: int, x: int) -> Any:
+    """The 3x3 binomial window."""
+    total = zeros()
+    for shift in range(-1, 2):
+        row = min(max(y + shift, 0), len(plane) - 1)
+        centre = read(plane, row, x, 0)
+        sides = read(plane, row, x - 1, centre) + read(plane, row, x + 1, centre)
+        total += (1 / 16 if shift else 1 / 8) * (sides + 2 * centre)
+    return total
 
 
 @kernel
 def _solve(
-    start: int, stop: int, flow: Plane, xx: Plane, xy: Plane, yy: Plane, xr: Plane, yr: Plane,
-    wide_x: Plane, wide_y: Plane, damping: np.float32, out: Plane,
+    start: int, stop: int, flow_x: Plane, flow_y: Plane,
+    xx: Plane, xy: Plane, yy: Plane, xr: Plane, yr: Plane,
+    wide_x: Plane, wide_y: Plane, damping: np.float32, out_x: Plane, out_y: Plane,
 ) -> None:  # fmt: skip
-    longest = np.float32(LONGEST_STEP)
     for y in range(start, stop):
-        for x in range(xx.shape[1]):
-            a, b, c = xx[y, x] + damping, xy[y, x], yy[y, x] + damping
-            u, v = xr[y, x] + damping * wide_x[y, x], yr[y, x] + damping * wide_y[y, x]
-            inverse = np.float32(1) / (a * c - b * b)
-            out[0, y, x] = flow[0, y, x] + min(max((c * u - b * v) * inverse, -longest), longest)
-            out[1, y, x] = flow[1, y, x] + min(max((a * v - b * u) * inverse, -longest), longest)
+        for x in range(0, xx.shape[1], LANES):
+            a, c = _narrow_mean(xx, y, x) + damping, _narrow_mean(yy, y, x) + damping
+            b = _narrow_mean(xy, y, x)
+            u = _narrow_mean(xr, y, x) + damping * read(wide_x, y, x, 0)
+            v = _narrow_mean(yr, y, x) + damping * read(wide_y, y, x, 0)
+            inverse = 1 / (a * c - b * b)
+            step_x = min(max((c * u - b * v) * inverse, -LONGEST_STEP), LONGEST_STEP)
+            step_y = min(max((a * v - b * u) * inverse, -LONGEST_STEP), LONGEST_STEP)
+            write(out_x, y, x, read(flow_x, y, x, 0) + step_x)
+            write(out_y, y, x, read(flow_y, y, x, 0) + step_y)

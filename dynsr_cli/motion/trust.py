@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty_like
-from dynsr_cli.imaging.filters import high_pass, local_mean, times
+from dynsr_cli.imaging.filters import high_pass, local_product
 from dynsr_cli.imaging.kernels import kernel
 
 FLOOR = 2.0  # levels of innovation that are always allowed
@@ -15,7 +15,7 @@ PER_DETAIL = 0.5
 def allowance(frame: Plane, noise: float) -> Plane:
     """The local mean square of innovation at which trust is one half."""
     detail = high_pass(frame)
-    allowed = local_mean(times(detail, detail))
+    allowed = local_product(detail, detail)
     allowed *= np.float32(PER_DETAIL)
     allowed += np.float32(FLOOR**2 + PER_NOISE * noise**2)
     return allowed
@@ -24,7 +24,7 @@ def allowance(frame: Plane, noise: float) -> Plane:
 def trust(innovation: Plane, allowed: Plane, flow: Plane) -> Plane:
     """1 where the prediction explains the frame; 0 where it does not, or came from outside."""
     out = empty_like(innovation)
-    _trust(local_mean(times(innovation, innovation)), allowed, flow, out)
+    _trust(local_product(innovation, innovation), allowed, flow, out)
     return out
 
 

@@ -16,10 +16,13 @@ from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.colour import mixed, rgb_matrix
 from dynsr_cli.imaging.filters import resized, times
 from dynsr_cli.imaging.kernels import kernel
+from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.restore.btv import btv_step
-from dynsr_cli.restore.colour import orientation_gradient, roughness_gradient
+from dynsr_cli.restore.colour import orientation_gradient
+from dynsr_cli.restore.roughness import roughness_gradient
 
 LEAST_CURVATURE = 0.01  # frames; bounds the step where nothing was measured
+_QUARTERS = Stencil.separable(np.full(2, 0.5), 2)
 
 
 class Data(Protocol):
@@ -71,19 +74,17 @@ class Problem:
         slopes = [c.blur_adjoint(d.pull) for c, d in zip(self.cameras, self.data, strict=True)]
         if self.in_rgb:
             slopes = list(mixed(slopes, to_rgb[:, :3].T))
-        slopes[0] += btv_step(planes[0], priors.btv, priors.corner, priors.decay, priors.reach)
-        slopes[0] -= planes[0]
+        btv_step(planes[0], priors.btv, priors.corner, priors.decay, priors.reach, onto=slopes[0])
         weights = (priors.smoothness, priors.chroma, priors.chroma)
         for slope, plane, weight in zip(slopes, planes, weights, strict=False):
             if weight:
-                cv2.scaleAdd(roughness_gradient(plane), -weight, slope, slope)
+                roughness_gradient(plane, weight, -1, onto=slope)
         if len(planes) > 1 and priors.orientation:
             # Colour is only defined where chroma is, so luma is averaged onto that grid.
             rgb = mixed([resized(planes[0], planes[1].shape), *planes[1:]], to_rgb)
             turns = mixed(orientation_gradient(rgb), -priors.orientation * to_rgb[:, :3].T)
             for slope, turn in zip(slopes, turns, strict=True):
-                spread = resized(turn, slope.shape, cv2.INTER_NEAREST)
-                cv2.scaleAdd(spread, turn.size / slope.size, slope, slope)
+                _add_area_adjoint(turn, slope)
         return slopes
 
     def restore(
@@ -107,6 +108,15 @@ class Problem:
             seen = self.channels(changes, offset=False)
             for camera, data, change in zip(self.cameras, self.data, seen, strict=True):
                 data.follow(camera.blur(change))
+
+
+def _add_area_adjoint(coarse: Plane, fine: Plane) -> None:
+    """Share each coarse value among the fine pixels that it is the mean of."""
+    if fine.shape == (2 * coarse.shape[0], 2 * coarse.shape[1]):  # the usual, and quick
+        _QUARTERS.spread(coarse, onto=fine)
+    else:
+        spread = resized(coarse, fine.shape, cv2.INTER_NEAREST)
+        cv2.scaleAdd(spread, coarse.size / fine.size, fine, fine)
 
 
 @kernel
