@@ -40,8 +40,8 @@ def upscale_file(
 ) -> dict[str, Any]:
     """Do what `dynsr run` or `dynsr smooth` does, and return the job's entry in the report."""
     from dynsr_cli.jobs.batch import Batch
-    from dynsr_cli.jobs.processes import upscaling
     from dynsr_cli.jobs.request import Listener, Request, Selection
+    from dynsr_cli.jobs.upscaling import upscaling
 
     settings = settings or Settings()
     request = Request(
@@ -85,7 +85,7 @@ def _fused(
             yield replace(picture_from_array(frame), bayer=settings.bayer)
 
     depth = None if kind.kind == "f" else 8 * kind.itemsize
-    for result in Upscaling(recipe, two_pass, read_ahead=False)(pictures()):
+    for result in Upscaling(recipe, two_pass, overlap=False)(pictures()):
         image = array_from_picture(result.picture, depth=depth).astype(kind, copy=False)
         yield image[..., None] if image.ndim < len(shape) else image
 

@@ -1,3 +1,5 @@
+"""Noise, blur, lighting and cuts, read from clips in which they were planted."""
+
 import numpy as np
 import pytest
 

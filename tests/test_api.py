@@ -1,3 +1,5 @@
+"""The exported functions, and what importing them costs."""
+
 import itertools
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""The camera model and the warp, against NumPy and against their own adjoints."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from PIL import Image
 from scipy import ndimage
 
 from dynsr_cli.imaging import buffers, kernels
-from dynsr_cli.imaging.blend import blended
+from dynsr_cli.imaging.blend import blended, with_terms
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.colour import regridded
 from dynsr_cli.imaging.mosaic import demosaic, mosaic, mosaic_adjoint
@@ -31,6 +33,7 @@ from tests.dense import assert_adjoint, noise
 LOPSIDED = Psf("table", table=((0, 1, 3), (2, 5, 1), (1, 0, 0)))
 SYMMETRIC = [Psf("box"), Psf("bicubic"), Psf("gaussian", 0.4), Psf("disk", 0.9)]
 sizes, scales = st.integers(1, 9), st.integers(1, 5)
+shifts = st.none() | st.tuples(st.integers(-2000, 2000), st.integers(-200, 200))  # 64ths of a pixel
 widths = sizes | st.sampled_from([64, 70, 131])  # a kernel goes along a row 64 pixels at a time
 
 
@@ -64,10 +67,12 @@ def test_polyphase_kernels_match_numpy(height, width, scale, reach):
     assert np.allclose(stencil.spread(coarse), spread[edge:-edge, edge:-edge], atol=1e-3)
 
 
-@given(sizes, sizes, st.integers(1, 4), st.sampled_from([SHARP, CUBIC, LINEAR]))
-def test_warp_matches_numpy_and_has_its_adjoint(height, width, scale, table):
+@given(sizes, sizes, st.integers(1, 4), st.sampled_from([SHARP, CUBIC, LINEAR]), shifts)
+def test_warp_matches_numpy_and_has_its_adjoint(height, width, scale, table, shift):
     height, width = height + 4, 3 * width
     plane, flow = noise(height * scale, width * scale), (64 * noise(2, height, width)).round() / 64
+    if shift:
+        flow = uniform_flow((height, width), *np.divide(shift, 64))
     steps = np.kron(flow * scale * STEPS, np.ones((scale, scale))).astype(int)
     y, x = np.indices(plane.shape) + steps[::-1] // STEPS - (table.shape[1] // 2 - 1)
     expected = sum(
@@ -156,6 +161,8 @@ def test_blend_matches_numpy():
     first, second, share = noise(9, 12), noise(9, 12, seed=1), noise(3, 4)
     expected = first + np.kron(share, np.ones((3, 3))) * (second - first)
     assert np.allclose(blended(first, second, share), expected, atol=1e-5)
+    terms = with_terms(first, (share, second), (-share, first))
+    assert np.allclose(terms, expected, atol=1e-5)
 
 
 def test_regridding_respects_chroma_siting():

@@ -1,16 +1,16 @@
 """The small vector kernels against NumPy, at widths on both sides of a whole vector."""
 
-import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from dynsr_cli.fusion import chroma
 from dynsr_cli.imaging import filters, kernels
 from dynsr_cli.imaging.colour import mixed
 from dynsr_cli.restore.btv import btv_step
-from dynsr_cli.restore.colour import orientation_gradient
+from dynsr_cli.restore.orientation import orientation_gradient
 from dynsr_cli.restore.roughness import roughness_and_size, roughness_gradient
 from tests.dense import laplacian, noise
 
@@ -35,13 +35,12 @@ def test_windows(shape):
 
 
 @given(shapes, st.integers(1, 6))
-def test_blocks_and_enlargements(shape, side):
+def test_blocks_and_lighting(shape, side):
     plane = noise(shape[0] * side + side - 1, shape[1] * side + side // 2)
     blocks = plane[: shape[0] * side, : shape[1] * side].reshape(shape[0], side, shape[1], side)
     means = filters.block_means(plane, side)
     assert np.allclose(means, blocks.mean(axis=(1, 3)), atol=1e-5)
-    expected = cv2.resize(means, None, fx=side, fy=side)
-    assert np.allclose(filters.resized(means, expected.shape), expected, atol=1e-4)
+    assert np.allclose(filters.relit(plane, 1.5, -3), 1.5 * plane - 3, atol=1e-5)
 
 
 @given(shapes, st.booleans())
@@ -69,6 +68,12 @@ def test_colour_kernels(shape):
     assert np.allclose(mixed(rgb, matrix), expected, atol=1e-3)
     turns = [np.cross(q, np.cross(rgb, q, axis=0), axis=0) for _, q in neighbours(rgb, 1)]
     assert np.allclose(orientation_gradient(rgb), np.nansum(turns, axis=0) / 255**2, atol=1e-3)
+
+
+def test_chroma_is_kept_where_it_agrees():
+    (blue, red, trust), keep = noise(3, 4, 9) ** 2, np.empty((4, 9), np.float32)
+    chroma._keep(blue, red, np.float32(3), trust, keep)
+    assert np.allclose(keep, chroma.KEEP * trust / (1 + ((blue + red) / 3) ** 2), atol=1e-5)
 
 
 def test_bands_of_rows_meet_without_a_seam(monkeypatch):

@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks.stability import long_clip
 from dynsr_cli import Settings, upscale
-from dynsr_cli.fusion import cells, learned
-from dynsr_cli.fusion.learned import Learned
+from dynsr_cli.fusion.learned import Learned, cells, network, terms
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.psf import Psf
 from tests import scenes
@@ -20,7 +19,7 @@ every_scale = pytest.mark.parametrize("scale", [2, 3, 4])
 def test_the_weights_ship_and_are_small():
     sizes = [
         len(path.read_bytes())
-        for path in (resources.files("dynsr_cli.fusion") / "weights").iterdir()
+        for path in (resources.files("dynsr_cli.fusion.learned") / "weights").iterdir()
     ]
     assert len(sizes) == 6
     assert sum(sizes) < 5e6
@@ -62,7 +61,7 @@ def test_a_long_run_does_not_drift(scale, scene, psf):
 def test_bands_give_the_same_picture_as_the_whole_frame(monkeypatch):
     frame = measurement(scenes.canvas(200, 24), Camera(Psf("box"), 4))
     whole = Learned(4).start(frame).luma
-    monkeypatch.setattr(learned, "BAND_CELLS", 100)
+    monkeypatch.setattr(network, "BAND_CELLS", 100)
     assert np.allclose(Learned(4).start(frame).luma, whole, atol=0.01)
 
 
@@ -73,12 +72,18 @@ def test_cell_kernels_match_numpy():
         channels, 0.5 * plane.reshape(3, 3, 4, 3).transpose(1, 3, 0, 2).reshape(9, 3, 4)
     )
     assert np.array_equal(cells.from_cells(channels, np.empty_like(plane)), 0.5 * plane)
-    base, prediction, update, correction = noise(4, 9, 12, seed=1)
-    gates = noise(3, 3, 4, seed=2)
-    keep, gain, activity = np.kron(gates, np.ones((3, 3)))
-    expected = (
-        base + keep * (prediction + gain * update - base) + activity * cells.LEVELS * correction
-    )
-    assert np.allclose(
-        cells.combined(base, prediction, update, correction, *gates), expected, atol=1e-4
-    )
+
+
+def test_the_limit_on_keeping_matches_numpy():
+    flow, limit = 0.2 * noise(2, 5, 9) + 3, noise(5, 9, seed=1)
+    slowness = np.maximum(1 - abs(flow - flow.round()).min(axis=0) / terms.SLOW, 0)
+    expected = limit * (1 - terms.LEAK - terms.SLOW_LEAK * slowness)
+    terms._leak(*flow, limit)
+    assert np.allclose(limit, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("psf", [Psf("box"), Psf("bicubic"), Psf("gaussian", 0.4)], ids=str)
+def test_the_alias_gain_changes_the_picture_but_hardly_what_the_camera_sees(psf):
+    camera = Camera(psf, 4)
+    change = terms.alias_gain(camera).spread(noise(32, 32))
+    assert change.std() > 0.2 > 2 * camera.observe(change).std()

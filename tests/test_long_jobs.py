@@ -102,8 +102,9 @@ def test_a_job_killed_again_and_again_gives_the_same_pictures(film, here):
     ):
         with under_way(film[0], segments) as process:
             process.send_signal(how)
-            assert process.wait() == (-how if how == signal.SIGKILL else 130)
-            assert "Traceback" not in process.stderr.read()
+            said = process.stderr.read()
+            assert process.wait() == (-how if how == signal.SIGKILL else 130), said
+            assert "Traceback" not in said
         assert names_in(here) == [WORK.name]
     # As a power cut might leave it.
     (WORK / json.loads((WORK / "segment-00001.json").read_text())["picture"]).write_bytes(

@@ -1,3 +1,5 @@
+"""Planted motions, and each motion kernel against NumPy."""
+
 from itertools import pairwise
 
 import cv2
@@ -7,7 +9,7 @@ from scipy import ndimage
 
 from dynsr_cli.fusion.adaptive import Adaptive
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import local_mean
+from dynsr_cli.imaging.filters import block_means, local_mean
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.motion import coarse, patches, refine, trust
 from dynsr_cli.motion.predict import Link, predict
@@ -40,7 +42,9 @@ def test_a_planted_shift_is_found_within_a_twentieth_of_a_pixel(model, shape):
         assert np.hypot(*(np.median(flow, axis=(1, 2)) - planted)) < 0.05
 
 
-def test_affine_motion_finds_a_turn_and_a_zoom():
+@pytest.mark.parametrize("plenty", [100, 10**6], ids=["every other pixel", "every pixel"])
+def test_affine_motion_finds_a_turn_and_a_zoom(monkeypatch, plenty):
+    monkeypatch.setattr(refine, "PLENTY_PIXELS", plenty)
     scene, turn = scenes.canvas(160, 160), cv2.getRotationMatrix2D((79.5, 79.5), 1.5, 1.02)
     second = cv2.warpAffine(
         scene, turn, (160, 160), flags=cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
@@ -146,7 +150,7 @@ def test_lucas_kanade_kernels_match_numpy():
     normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(12, 136, 2, 2)
     step = np.linalg.solve(normal, (np.dstack([xr, yr]) + damping * wide)[..., None])[..., 0]
     assert np.allclose(
-        refine.dense_step(flow, terms, 3, 1.0),
+        refine.dense_step(flow, terms, 1.0, 3),
         flow + np.clip(step, -1, 1).transpose(2, 0, 1),
         atol=1e-4,
     )
@@ -158,6 +162,18 @@ def test_trust_kernel_matches_numpy():
     inside = np.clip(np.minimum.reduce([x + 1, 9 - x, y + 1, 8 - y]), 0, 1)
     expected = inside / (1 + (local_mean(innovation**2) / allowed) ** 2)
     assert np.allclose(trust.trust(innovation, allowed, flow), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(3, 5), (20, 70), (16, 136)])
+def test_sharpness_kernel_matches_numpy(shape):
+    frame = 9 * noise(*shape)
+    innovation = noise(*shape, seed=1) - frame * np.linspace(-0.2, 0.5, shape[1], dtype=np.float32)
+    expected, more = (plane - local_mean(plane, 3) for plane in (frame - innovation, innovation))
+    gained, energy = (local_mean(block_means(expected * other, 8)) for other in (more, expected))
+    kept = np.clip(1 + 2 * (gained / (energy + 1.2) + trust.SOFTNESS_ALLOWED), trust.LEAST_KEPT, 1)
+    assert kept.min() < 0.9
+    found = trust.sharpness_kept(frame, innovation, 1.0)
+    assert np.allclose(found, cv2.resize(kept, shape[::-1]), atol=1e-4)
 
 
 def test_choice_of_motion_kernel_matches_numpy():

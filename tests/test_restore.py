@@ -1,3 +1,5 @@
+"""The priors against their costs, and the 1977 smoother against the Wiener filter."""
+
 import numpy as np
 import pytest
 from scipy import special

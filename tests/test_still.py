@@ -1,3 +1,5 @@
+"""`dynsr still`: regions, pans and hidden frames."""
+
 from pathlib import Path
 
 import cv2

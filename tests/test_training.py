@@ -1,12 +1,15 @@
+"""The training code against the product that it must match."""
+
 import numpy as np
 import pytest
 
 torch = pytest.importorskip("torch")
 
-from dynsr_cli.fusion.learned import Learned, LearnedState  # noqa: E402
+from dynsr_cli.fusion.learned.method import Learned, LearnedState  # noqa: E402
+from dynsr_cli.imaging.warp import quick_warp  # noqa: E402
 from dynsr_cli.motion.predict import predict  # noqa: E402
-from training import scenes  # noqa: E402
-from training.clips import make_clip  # noqa: E402
+from training import clips, merging, scenes  # noqa: E402
+from training.clips import make_clip, training_clip  # noqa: E402
 from training.export import export  # noqa: E402
 from training.model import SHAPES, Model, Shape  # noqa: E402
 from training.train import Trainer  # noqa: E402
@@ -17,6 +20,8 @@ def few_canvases(monkeypatch):
     torch.set_num_threads(1)
     torch.manual_seed(0)
     monkeypatch.setattr(scenes, "LIVE_CANVASES", 2)
+    monkeypatch.setattr(clips, "LIVE_RECORDINGS", 2)
+    monkeypatch.setattr(merging, "LENGTHS", (3,))
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
@@ -29,7 +34,9 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
         states = [model.blank(1, *clip.frames[0].luma.shape)]
         for frame, link in zip(clip.frames, clip.links, strict=True):
             states.append(model.advance(states[-1], [frame], [link]))
-        merged = model.merged(states[3], states[2], [frame])
+        merged = model.merged(
+            states[3], states[2], model.advance(states[0], [frame], [None]).luma, [frame]
+        )
     method = Learned(scale, tmp_path)
     first, second, third = (
         LearnedState(s.luma[0, 0].numpy(), s.evidence[0, 0].numpy(), s.hidden[0].numpy())
@@ -45,7 +52,7 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
 
 
 def test_the_gradient_through_the_products_operators_matches_finite_differences():
-    model, clip = Model(3, Shape(16, 1, 4, 3, 1)), make_clip(0, 1, 3, 1)
+    model, clip = Model(3, Shape(16, 8, 1, 4, 3)), make_clip(0, 1, 3, 1)
     blank, direction = model.blank(1, 40, 40), torch.randn_like(model.step.head.bias)
 
     def loss():
@@ -68,7 +75,24 @@ def test_training_is_seeded_and_resumes_where_it_was(tmp_path):
     second = Trainer(3, seed=5, live_clips=4)
     second.load(tmp_path / "x3.pt")
     losses = [[trainer.train_once(3, 1) for _ in range(3)] for trainer in (first, second)]
-    assert losses[0][:2] == pytest.approx(losses[1][:2], rel=1e-5)
-    # The last is the merge's, after twelve frames in bfloat16, which keeps under three digits.
-    assert losses[0][2] == pytest.approx(losses[1][2], rel=2e-3)
+    assert losses[0] == pytest.approx(losses[1], rel=1e-5)
     assert np.isfinite(losses).all()
+
+
+def test_a_turned_clip_keeps_its_motion_and_its_truth(monkeypatch):
+    clip = make_clip(0, 1, 2, 4)
+    monkeypatch.setattr(clips, "_recording", lambda *_: clip)
+
+    def misfits(clip):
+        before, frame = clip.frames[1:3]
+        moved, seen = (
+            quick_warp(before.luma, clip.links[2].flow),
+            frame.camera.observe(clip.truth[2]),
+        )
+        return [abs(frame.luma - other).mean() for other in (moved, seen)]
+
+    assert abs(clip.links[2].flow).mean() > 0.2
+    turned = [training_clip(0, number, 2) for number in range(12)]
+    assert len({other.truth.tobytes() for other in turned}) > 6
+    for other in turned:
+        assert misfits(other) == pytest.approx(misfits(clip), rel=0.01)

@@ -6,27 +6,30 @@ import av
 import numpy as np
 from numpy.random import Generator
 
+from dynsr_cli.analysis.blur import SIGMAS
 from dynsr_cli.analysis.compression import compression_error
+from dynsr_cli.analysis.noise import ROUNDING_NOISE
 from dynsr_cli.analysis.repeats import novelty
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.filters import local_mean, to_bytes
 from dynsr_cli.imaging.psf import Psf
-from dynsr_cli.media.buffers import samples_of
+from dynsr_cli.media.frame_memory import samples_of
 from dynsr_cli.media.quantiser import DECODER_OPTIONS, quantiser_step
 from dynsr_cli.picture import Picture
 from training.canvases import log_uniform
 
-ROUNDING_NOISE = 0.3  # levels
-NARROWEST_GUESS = 0.28  # input pixels
-SIGMA_STEP = 0.02  # so that cameras, and their gains, are shared between clips
-GUESSED_SHARE = {2: 0.65, 3: 0.55, 4: 0.35}
+GUESSES = min(SIGMAS), max(SIGMAS)
+SIGMA_STEP = 0.01  # so that cameras, and their gains, are shared between clips
+GUESSED_SHARE = {2: 0.75, 3: 0.65, 4: 0.25}
+# Gaussian, box, bicubic and disk
+BLUR_SHARES = {2: (0.34, 0.47, 0.18, 0.01), 3: (0.38, 0.4, 0.21, 0.01), 4: (0.56, 0.16, 0.27, 0.01)}
 
 
 def measurements(random: Generator, clip: Plane, scale: int) -> list[Measurement]:
     psf, told, guessed = _blurs(random, scale)
-    damage = random.choice(["clean", "noisy", "compressed"], p=[0.52, 0.2, 0.28])
+    damage = random.choice(["clean", "noisy", "compressed"], p=[0.62, 0.14, 0.24])
     noise = log_uniform(random, 1, 16) if damage == "noisy" else 0.0
     if damage != "noisy" and random.random() < 0.4:
         noise = log_uniform(random, 0.2, 1 if damage == "clean" else 5)
@@ -80,17 +83,21 @@ def through_x264(frames: list[np.ndarray], crf: float, b_frames: int) -> list[Pi
 
 def _blurs(random: Generator, scale: int) -> tuple[Psf, Psf, bool]:
     """The true blur, the one that the filter assumes, and whether that is a guess."""
-    kind = random.choice(["gaussian", "box", "bicubic", "disk"], p=[0.47, 0.22, 0.27, 0.04])
-    sigma = random.uniform(0.28, 0.55) if random.random() < 0.85 else random.uniform(0.5, 1)
+    kind = random.choice(["gaussian", "box", "bicubic", "disk"], p=BLUR_SHARES[scale])
+    guessed = random.random() < GUESSED_SHARE[scale]
+    # A network gains most where it has most examples, and most lenses are near 0.4.
+    sigma = random.normal(0.4, 0.025) if random.random() < 0.6 else random.uniform(0.28, 0.56)
+    if not guessed and random.random() < 0.08:
+        sigma = random.uniform(0.5, 1)
     if kind == "gaussian":
         psf = _gaussian(sigma)
     elif kind == "disk":
         psf = Psf("disk", round(2 * sigma, 1))
     else:
-        psf, sigma = Psf(str(kind)), 0.3
-    if random.random() < GUESSED_SHARE[scale]:
-        return psf, _gaussian(max(NARROWEST_GUESS, sigma * random.uniform(0.75, 1.15))), True
-    if random.random() < 0.03:  # a wrong --psf must not make the recursion run away
+        psf, sigma = Psf(str(kind)), random.uniform(0.15, 0.42)  # a soft scene raises the guess
+    if guessed:
+        return psf, _gaussian(np.clip(sigma * random.uniform(0.8, 1.05), *GUESSES)), True
+    if random.random() < 0.02:  # a wrong --psf must not make the recursion run away
         return psf, _gaussian(random.uniform(0.2, 1)), False
     return psf, psf, False
 

@@ -27,6 +27,7 @@ class _Builder:
     def __init__(self) -> None:
         self.nodes: list[onnx.NodeProto] = []
         self.weights: list[TensorProto] = []
+        self.known_shapes: list[onnx.ValueInfoProto] = []
         self.reach = 0
 
     def constant(self, values: np.ndarray | np.generic) -> str:
@@ -38,19 +39,37 @@ class _Builder:
         self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
         return name
 
-    def convolve(
-        self, layer: Any, source: str, spare: tuple[int, int] = (0, 0), name: str = ""
-    ) -> str:
-        """`spare` adds output and input channels that are zero."""
-        weight = np.pad(
-            layer.weight.detach().numpy(), [(0, spare[0]), (0, spare[1]), (0, 0), (0, 0)]
-        )
-        bias = np.pad(layer.bias.detach().numpy(), (0, spare[0]))
+    def convolve(self, layer: Any, source: str, spare: int = 0, name: str = "") -> str:
+        """`spare` adds input channels that are ignored."""
+        weight = np.pad(layer.weight.detach().numpy(), [(0, 0), (0, spare), (0, 0), (0, 0)])
+        bias = layer.bias.detach().numpy()
         self.reach += weight.shape[-1] // 2
         pads = [weight.shape[-1] // 2] * 4
         return self.apply(
             "Conv", source, self.constant(weight), self.constant(bias), name=name, pads=pads
         )
+
+    def to_pixels(self, layer: Any, source: str) -> str:
+        """A 1x1 convolution as a product whose result lies pixel by pixel in memory.
+
+        The integer convolutions want that order, and ONNX Runtime drops the transposes around them.
+        """
+        flat = self.apply("Reshape", source, self.constant(np.array([layer.in_channels, -1])))
+        weight, bias = (p.detach().numpy().squeeze() for p in (layer.weight, layer.bias))
+        values = self.apply("Gemm", flat, self.constant(weight.T), self.constant(bias), transA=1)
+        grid = self.apply("Gather", self.apply("Shape", source), self.constant(np.array([0, 2, 3])))
+        shape = self.apply("Concat", grid, self.constant(np.array([layer.out_channels])), axis=0)
+        values = self.apply("Reshape", values, shape)
+        self.known_shapes.append(_described(values, [1, "rows", "columns", layer.out_channels]))
+        return self.apply("Transpose", values, perm=[0, 3, 1, 2])
+
+    def to_planes(self, layer: Any, source: str, name: str) -> str:
+        """The way back, to (channels, cells). A reshape at the very end would be a copy."""
+        values = self.apply("Transpose", source, perm=[0, 2, 3, 1])
+        flat = self.apply("Reshape", values, self.constant(np.array([-1, layer.in_channels])))
+        weight, bias = (p.detach().numpy().squeeze() for p in (layer.weight, layer.bias))
+        operands = (self.constant(weight), flat, self.constant(bias[:, None]))
+        return self.apply("Gemm", *operands, transB=1, name=name)
 
     def integer_block(self, first: IntegerConv, second: IntegerConv, source: str) -> str:
         """Clipping the first layer's output to unsigned codes is its ReLU."""
@@ -79,9 +98,17 @@ class _Builder:
         return self.apply("DequantizeLinear", values, *names[2])
 
 
+def _described(name: str, shape: list[int | str]) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
+
+
 def _graph(trunk: Trunk, hidden: int) -> onnx.ModelProto:
-    build, spare = _Builder(), -trunk.stem.in_channels % CHANNEL_BLOCK
-    values = build.convolve(trunk.stem, "features", (0, spare))
+    build, pointwise = _Builder(), trunk.stem.kernel_size == (1, 1)
+    if pointwise:
+        spare, values = 0, build.to_pixels(trunk.stem, "features")
+    else:
+        spare = -trunk.stem.in_channels % CHANNEL_BLOCK
+        values = build.convolve(trunk.stem, "features", spare)
     layers: list[Any] = list(trunk.inner)
     for first, second in zip(layers[::2], layers[1::2], strict=True):
         if isinstance(first, IntegerConv):
@@ -89,13 +116,15 @@ def _graph(trunk: Trunk, hidden: int) -> onnx.ModelProto:
         else:
             branch = build.convolve(second, build.apply("Relu", build.convolve(first, values)))
         values = build.apply("Add", branch, values)
-    build.convolve(trunk.head, values, name="answer")
-    channels = {"features": trunk.stem.in_channels + spare, "answer": trunk.head.out_channels}
-    features, answer = (
-        helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, count, "rows", "columns"])
-        for name, count in channels.items()
+    (build.to_planes if pointwise else build.convolve)(trunk.head, values, name="answer")
+    features = _described("features", [1, trunk.stem.in_channels + spare, "rows", "columns"])
+    outputs = trunk.head.out_channels
+    answer = _described(
+        "answer", [outputs, "cells"] if pointwise else [1, outputs, "rows", "columns"]
     )
-    graph = helper.make_graph(build.nodes, "dynsr", [features], [answer], build.weights)
+    graph = helper.make_graph(
+        build.nodes, "dynsr", [features], [answer], build.weights, value_info=build.known_shapes
+    )
     opsets = [helper.make_opsetid("", OPSET)]
     model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
     helper.set_model_props(model, {"hidden": str(hidden), "reach": str(build.reach)})

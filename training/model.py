@@ -14,13 +14,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dynsr_cli.fusion import cells
+from dynsr_cli.fusion.evidence import evidence_after
+from dynsr_cli.fusion.learned import terms
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.filters import resized
+from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.warp import CUBIC, warp, warp_adjoint
 from dynsr_cli.motion.predict import Link, predict
-from training.quantised import IntegerConv, rounded_branch
+from training.quantised import IntegerConv
 
 PlaneMap = Callable[[Plane], Plane]
 
@@ -28,32 +30,31 @@ PlaneMap = Callable[[Plane], Plane]
 @dataclass(frozen=True)
 class Shape:
     width: int
+    waist: int  # channels inside a residual block
     blocks: int
     hidden: int
     ends: int  # the side of the first and last convolutions
-    merge_blocks: int
     integer: bool = False  # the residual blocks run in 8 bits
 
 
 SHAPES = {
-    2: Shape(32, 2, 8, 1, 1, integer=True),
-    3: Shape(32, 3, 12, 3, 2),
-    4: Shape(48, 4, 16, 3, 2),
+    2: Shape(48, 32, 2, 8, 1, integer=True),
+    3: Shape(32, 32, 3, 12, 3),
+    4: Shape(48, 48, 4, 16, 3),
 }
 
 
 class Trunk(nn.Module):
     """A convolution, residual blocks and a convolution."""
 
-    def __init__(self, inputs: int, outputs: int, shape: Shape, blocks: int) -> None:
+    def __init__(self, inputs: int, outputs: int, shape: Shape) -> None:
         super().__init__()
         width, ends = shape.width, shape.ends
         self.stem = nn.Conv2d(inputs, width, ends, padding=ends // 2)
         self.inner = nn.ModuleList(
-            IntegerConv(width, signed=layer % 2 == 0)
-            if shape.integer
-            else nn.Conv2d(width, width, 3, padding=1)
-            for layer in range(2 * blocks)
+            IntegerConv(*channels, signed) if shape.integer else nn.Conv2d(*channels, 3, padding=1)
+            for _ in range(shape.blocks)
+            for channels, signed in (((width, shape.waist), True), ((shape.waist, width), False))
         )
         self.head = nn.Conv2d(width, outputs, ends, padding=ends // 2)
         with torch.no_grad():
@@ -63,9 +64,9 @@ class Trunk(nn.Module):
         values = self.stem(features)
         for first, second in zip(self.inner[::2], self.inner[1::2], strict=True):  # type: ignore[arg-type]
             branch = second(functional.relu(first(values)))
-            values = values + (
-                rounded_branch(branch, first) if isinstance(first, IntegerConv) else branch
-            )
+            if isinstance(first, IntegerConv):
+                branch = first.rounded_branch(branch)
+            values = values + branch
         return self.head(values)  # type: ignore[no-any-return]
 
 
@@ -77,18 +78,25 @@ class Batch:
     evidence: Tensor
     hidden: Tensor
 
+    def picked(self, clips: list[int]) -> "Batch":
+        return Batch(self.luma[clips], self.evidence[clips], self.hidden[clips])
+
+    @staticmethod
+    def joined(batches: Sequence["Batch"]) -> "Batch":
+        return Batch(*map(torch.cat, zip(*(vars(b).values() for b in batches), strict=True)))
+
 
 class Model(nn.Module):
     def __init__(self, scale: int, shape: Shape | None = None, fast: bool = False) -> None:
         """With `fast`, convolutions run in bfloat16."""
         super().__init__()
-        self.scale, self.cell, self.fast = scale, cells.CELL[scale], fast
+        self.scale, self.cell, self.fast = scale, terms.CELL[scale], fast
         self.shape = shape = shape or SHAPES[scale]
-        fine, coarse, context = (self.cell * scale) ** 2, self.cell**2, 2 + cells.CONDITIONS
+        fine, coarse, context = (self.cell * scale) ** 2, self.cell**2, 2 + terms.CONDITIONS
         inputs = fine + 3 * coarse + context + shape.hidden
-        self.step = Trunk(inputs, fine + 4 * coarse + shape.hidden, shape, shape.blocks)
-        inputs = 2 * fine + coarse + context + 2 * shape.hidden
-        self.merge = Trunk(inputs, fine + coarse, shape, shape.merge_blocks)
+        self.step = Trunk(inputs, fine + 5 * coarse + shape.hidden, shape)
+        inputs = 3 * fine + coarse + context + 2 * shape.hidden
+        self.merge = Trunk(inputs, fine + 4 * coarse, shape)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def blank(self, clips: int, height: int, width: int) -> Batch:
@@ -102,7 +110,7 @@ class Model(nn.Module):
         self, states: Batch, frames: Sequence[Measurement], links: Sequence[Link | None]
     ) -> Batch:
         """One step for each clip. A clip with no link starts afresh."""
-        bases = [cells.linear_gains(frame)[0].spread(frame.luma) for frame in frames]
+        bases = [terms.linear_gains(frame)[0].spread(frame.luma) for frame in frames]
         lumas, counts = _planes(states.luma), _planes(states.evidence)
         predictions = [
             predict(State(luma, count), frame, link) if link else _fresh(base, frame)
@@ -117,7 +125,7 @@ class Model(nn.Module):
             [partial(warp_adjoint, flow=p.flow) for p in predictions],
         )
         innovation = _innovation(moved, frames) * going
-        update = _folded_in(innovation, frames)
+        update = _spread(innovation, [terms.linear_gains(frame)[1] for frame in frames])
         grid = tuple(states.hidden.shape[2:])
         flows = [
             as_plane(np.stack([resized(f, grid) / self.cell for f in p.flow])) for p in predictions
@@ -131,47 +139,59 @@ class Model(nn.Module):
         base, detail, activity = _stacked(bases), *_detail_and_activity(frames)
         before = _stacked([p.evidence for p in predictions])
         novelty = _stacked([frame.novelty for frame in frames])
-        (keep, gain, prior, refit), correction, hidden = self._ask(
+        (prior, refit, keep, gain, alias), correction, hidden = self._ask(
             self.step,
             frames,
             pictures=[moved + update - base, detail, innovation],
             shares=[_stacked([p.trust for p in predictions])],
-            context=[before / cells.MEMORY, novelty],
+            context=[before / terms.MEMORY, novelty],
             hidden=[hidden],
-            gates=4,
+            gates=5,
         )
-        keep = torch.minimum(keep, _stacked(list(map(cells.most_kept, frames, predictions))))
+        keep = torch.minimum(keep, _stacked(list(map(terms.most_kept, frames, predictions))))
         luma = base + self._scaled(moved + self._scaled(update, gain) - base, keep)
         luma = luma + self._scaled(correction, activity)
-        luma = luma + self._scaled(_smoothed(luma) - luma, prior)
-        luma = luma + _folded_in(refit * _innovation(luma, frames), frames)
-        evidence = torch.from_numpy(cells.evidence_after(before.numpy(), novelty.numpy()))
-        return Batch(luma, evidence, torch.tanh(hidden))
+        alias = terms.ALIAS_RANGE * (2 * alias - 1) * keep * innovation
+        luma = luma + _spread(alias, [terms.alias_gain(frame.camera) for frame in frames])
+        evidence = evidence_after(before.numpy(), novelty.numpy(), terms.MEMORY)
+        luma = self._finished(luma, frames, prior, refit)
+        return Batch(luma, torch.from_numpy(evidence), torch.tanh(hidden))
 
-    def merged(self, forward: Batch, backward: Batch, frames: Sequence[Measurement]) -> Tensor:
-        base = _stacked([cells.linear_gains(frame)[0].spread(frame.luma) for frame in frames])
+    def merged(
+        self, forward: Batch, backward: Batch, alone: Tensor, frames: Sequence[Measurement]
+    ) -> Tensor:
+        """`alone` is what the step makes of each frame with no other."""
+        base = _stacked([terms.linear_gains(frame)[0].spread(frame.luma) for frame in frames])
         detail, activity = _detail_and_activity(frames)
-        (share,), correction, _ = self._ask(
+        apart, mean = backward.luma - forward.luma, (backward.luma + forward.luma) / 2
+        (prior, refit, share, boost), correction, _ = self._ask(
             self.merge,
             frames,
-            pictures=[forward.luma - base, backward.luma - base, detail],
+            pictures=[mean - base, detail, apart, mean - alone],
             shares=[],
-            context=[forward.evidence / cells.MEMORY, backward.evidence / cells.MEMORY],
+            context=[forward.evidence / terms.MEMORY, backward.evidence / terms.MEMORY],
             hidden=[forward.hidden, backward.hidden],
-            gates=1,
+            gates=4,
         )
-        luma = forward.luma + self._scaled(backward.luma - forward.luma, share)
-        return luma + self._scaled(correction, activity)
+        luma = forward.luma + self._scaled(apart, share) + self._scaled(mean - alone, boost)
+        return self._finished(luma + self._scaled(correction, activity), frames, prior, refit)
+
+    def _finished(
+        self, luma: Tensor, frames: Sequence[Measurement], prior: Tensor, refit: Tensor
+    ) -> Tensor:
+        luma = luma + self._scaled(_smoothed(luma) - luma, prior)
+        gains = [terms.linear_gains(frame)[1] for frame in frames]
+        return luma + _spread(refit * _innovation(luma, frames), gains)
 
     def _ask(
         self, trunk: Trunk, frames: Sequence[Measurement], *, pictures: list[Tensor],
         shares: list[Tensor], context: list[Tensor], hidden: list[Tensor], gates: int,
     ) -> tuple[list[Tensor], Tensor, Tensor]:  # fmt: skip
         rows, columns = hidden[0].shape[2:]
-        planes = [picture / cells.LEVELS for picture in pictures] + shares
+        planes = [picture / terms.LEVELS for picture in pictures] + shares
         packed = [functional.pixel_unshuffle(plane, plane.shape[2] // rows) for plane in planes]
         packed += [functional.avg_pool2d(plane, self.cell) for plane in context]
-        known = torch.tensor([cells.conditions(frame) for frame in frames])
+        known = torch.tensor([terms.conditions(frame) for frame in frames])
         packed.append(known[:, :, None, None].expand(-1, -1, rows, columns))
         features = torch.cat(packed + hidden, 1).contiguous(memory_format=torch.channels_last)
         with torch.autocast("cpu", torch.bfloat16, enabled=self.fast):
@@ -182,7 +202,7 @@ class Model(nn.Module):
         opened = torch.sigmoid(functional.pixel_shuffle(opened, self.cell))
         return (
             list(opened.split(1, 1)),
-            functional.pixel_shuffle(correction * cells.LEVELS, side),
+            functional.pixel_shuffle(correction * terms.LEVELS, side),
             rest,
         )
 
@@ -220,7 +240,7 @@ def _planes(batch: Tensor) -> Plane:
 def _innovation(luma: Tensor, frames: Sequence[Measurement]) -> Tensor:
     return _mapped(
         luma,
-        [f.luma - f.camera.observe(x) for f, x in zip(frames, _planes(luma), strict=True)],
+        [f.camera.innovation(f.luma, x) for f, x in zip(frames, _planes(luma), strict=True)],
         [partial(_negated, frame.camera.observe_adjoint) for frame in frames],
     )
 
@@ -229,8 +249,7 @@ def _negated(operator: PlaneMap, plane: Plane) -> Plane:
     return -operator(plane)
 
 
-def _folded_in(innovation: Tensor, frames: Sequence[Measurement]) -> Tensor:
-    gains = [cells.linear_gains(frame)[1] for frame in frames]
+def _spread(innovation: Tensor, gains: list[Stencil]) -> Tensor:
     values = [gain.spread(r) for gain, r in zip(gains, _planes(innovation), strict=True)]
     # With symmetric weights and reflected borders, gathering is the adjoint of spreading.
     return _mapped(innovation, values, [gain.gather for gain in gains])
@@ -240,9 +259,9 @@ def _smoothed(luma: Tensor) -> Tensor:
     def adjoint(plane: Plane, value: Plane, gradient: Plane) -> Plane:
         # A gradient step has a symmetric Jacobian, so a small push gives the adjoint too.
         push = np.float32(0.1 / (gradient.std() + 1e-20))
-        return (cells.smoothed(plane + push * gradient) - value) / push
+        return (terms.smoothed(plane + push * gradient) - value) / push
 
-    pairs = [(plane, cells.smoothed(plane)) for plane in _planes(luma)]
+    pairs = [(plane, terms.smoothed(plane)) for plane in _planes(luma)]
     return _mapped(luma, [value for _, value in pairs], [partial(adjoint, *pair) for pair in pairs])
 
 
@@ -256,5 +275,5 @@ def _stacked(planes: Sequence[Plane]) -> Tensor:
 
 
 def _detail_and_activity(frames: Sequence[Measurement]) -> tuple[Tensor, Tensor]:
-    details, activities = zip(*(cells.detail_and_activity(f.luma) for f in frames), strict=True)
+    details, activities = zip(*(terms.detail_and_activity(f.luma) for f in frames), strict=True)
     return _stacked(details), _stacked(activities)

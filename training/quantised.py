@@ -14,10 +14,11 @@ BRANCH_RANGE = 1.5  # of a block's output, against that of its input
 class IntegerConv(nn.Conv2d):
     """Rounds its input and its weights; gradients pass as if it did not."""
 
+    rounding = True  # most of training does without, which is quicker and ends as well
     level: Tensor  # the running root mean square of the input
 
-    def __init__(self, width: int, signed: bool) -> None:
-        super().__init__(width, width, 3, padding=1)
+    def __init__(self, inputs: int, outputs: int, signed: bool) -> None:
+        super().__init__(inputs, outputs, 3, padding=1)
         self.zero = 128 if signed else 0
         self.register_buffer("level", torch.tensor(1.0))
 
@@ -32,17 +33,20 @@ class IntegerConv(nn.Conv2d):
     def forward(self, input: Tensor) -> Tensor:
         if self.training and torch.is_grad_enabled():
             self.level.lerp_(input.detach()[:, :, ::2].float().square().mean().sqrt(), FOLLOWING)
+        if not self.rounding:
+            return super().forward(input)
         steps = self.weight_steps[:, None, None, None]
         weight = _rounded(self.weight / steps) * steps
         # Whole numbers up to 256 are exact in bfloat16, so the step goes with the weights.
         codes = _rounded(functional.hardtanh(input / self.input_step, -self.zero, 255 - self.zero))
         return functional.conv2d(codes, weight * self.input_step, self.bias, padding=1)
 
-
-def rounded_branch(values: Tensor, first: IntegerConv) -> Tensor:
-    """A block's output is 8 bits too, until it is added to the float32 trunk."""
-    step = BRANCH_RANGE * first.input_step
-    return _rounded(functional.hardtanh(values / step, -128, 127)) * step
+    def rounded_branch(self, values: Tensor) -> Tensor:
+        """The output of the block that this layer opens is 8 bits too, until it joins the trunk."""
+        if not self.rounding:
+            return values
+        step = BRANCH_RANGE * self.input_step
+        return _rounded(functional.hardtanh(values / step, -128, 127)) * step
 
 
 def _rounded(values: Tensor) -> Tensor:

@@ -11,8 +11,9 @@ from dynsr_cli.imaging.buffers import Plane, as_plane
 from training.canvases import SIDE, canvas, log_uniform, silhouette
 
 LIVE_CANVASES = 96  # a clip draws on this many; the window slides, so they are fresh throughout
-CLIPS_PER_CANVAS = 8
+CLIPS_PER_CANVAS = 4
 OVERSAMPLING = 2
+LONG = 64  # frames
 
 
 @lru_cache(maxsize=2 * LIVE_CANVASES)
@@ -51,11 +52,14 @@ class Layer:
 
 def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> Plane:
     """(frames, side, side). `number` counts the clips made so far, and picks the canvases."""
-    camera = _path(random, frames, log_uniform(random, 0.1, 6), log_uniform(random, 0.01, 2))
-    if random.random() < 0.12:
+    creeping = frames > LONG and random.random() < 0.5  # where false detail could build up
+    speed, shake = (0.1, 0.01) if creeping else (1, 1)
+    speed, shake = speed * log_uniform(random, 0.2, 5), shake * log_uniform(random, 0.01, 2)
+    camera = _path(random, frames, speed, shake)
+    if random.random() < 0.08:
         camera *= 0
     layers = []
-    for depth in range(random.choice([1, 2, 3], p=[0.4, 0.4, 0.2])):
+    for depth in range(random.choice([1, 2, 3], p=[0.5, 0.37, 0.13])):
         picture = _canvas(seed, number // CLIPS_PER_CANVAS + int(random.integers(LIVE_CANVASES)))
         opacity = _silhouette(seed, number // 64 + int(random.integers(32))) if depth else None
         path = camera
@@ -66,6 +70,9 @@ def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> 
         layers.append(_layer(random, picture, opacity, path, side))
     # Real pictures are rarely sharp to the pixel; some are sharpened in the camera.
     softness = log_uniform(random, 0.3, 1.1) if random.random() < 0.8 else random.uniform(1, 2)
+    wavering = random.uniform(0, 0.4) * (
+        random.random() < 0.1
+    )  # jolts, or the air over a telescope
     sharpening = random.uniform(0.2, 1) * (random.random() < 0.3)
     contrast = log_uniform(random, 0.5, 1.7) * random.choice([-1, 1])
     level = random.uniform(95, 160)
@@ -75,7 +82,8 @@ def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> 
         for layer in layers[1:]:
             picture, cover = layer.seen(index, OVERSAMPLING * side)
             view += cover * (picture - view)
-        blurred = cv2.GaussianBlur(view, (0, 0), softness * OVERSAMPLING * 0.8)
+        sigma = softness * random.lognormal(0, wavering) * OVERSAMPLING * 0.8
+        blurred = cv2.GaussianBlur(view, (0, 0), sigma)
         frame = cv2.resize(blurred, (side, side), interpolation=cv2.INTER_AREA)
         if sharpening:
             frame += sharpening * (frame - cv2.GaussianBlur(frame, (0, 0), 1.2))
@@ -103,7 +111,7 @@ def _layer(
     linear = linear @ (np.eye(2) + random.normal(0, 0.08, (2, 2)))
     corner = linear @ (OVERSAMPLING * (path - side / 2))[:, :, None]
     placements = np.concatenate([linear, corner + random.uniform(0.3, 0.7, (2, 1)) * SIDE], axis=2)
-    if random.random() < 0.55 or not path.any():
+    if random.random() < 0.6 or not path.any():
         return Layer(picture, opacity, placements, None)
     knots = int(random.integers(3, 10))
     phase = random.uniform(0, 2 * np.pi, (knots, knots, 2))

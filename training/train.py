@@ -14,28 +14,33 @@ import torch
 from torch import Tensor
 
 from dynsr_cli.imaging.kernels import use_threads
-from training.clips import INPUT_SIDE, UNROLL, Clip, make_clip
+from training.clips import INPUT_SIDE, UNROLL, training_clip
 from training.export import export
+from training.merging import Examples, start_from_step
 from training.model import Batch, Model
+from training.quantised import IntegerConv
 from training.soap import Soap
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 CHECKPOINT_STEPS = 200
-STEPS = {2: 18_000, 3: 3_200, 4: 12_600}
-MERGE_STEPS = {2: 1_200, 3: 600, 4: 1_200}
+STEPS = {2: 23_000, 3: 3_000, 4: 15_000}
+MERGE_STEPS = {2: 1_200, 3: 800, 4: 2_400}
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
-MERGE_LENGTH = 12
-PEAK_RATE = 3e-3
+PEAK_RATE = 2e-3
 WARM_UP_STEPS = 100
-DECAY_SHARE = 0.6  # the rate falls to zero over this last part of a stage
-ERROR_FLOOR = 1.5  # squared levels; keeps nearly perfect frames from ruling the log loss
+DECAY_SHARE = 0.8  # the rate falls to zero over this last part of a stage
+ROUNDING_SHARE = 0.08  # the last part of a stage, in which 8-bit layers round
+ERROR_FLOOR = 0.7  # squared levels; keeps nearly perfect frames from ruling the log loss
+EDGE, EDGE_WEIGHT = 8, 0.2  # output pixels; far more of a small clip is border than of real video
 
 
 def loss_of(estimate: Tensor, truth: list[np.ndarray]) -> Tensor:
     """Pixel error alone: the mean over frames of the log of their mean squared error."""
     error = estimate[:, 0] - torch.from_numpy(np.stack(truth))
-    return torch.log(error.square().mean(dim=(1, 2)) + ERROR_FLOOR).mean()
+    weights = torch.full(error.shape[1:], EDGE_WEIGHT)
+    weights[EDGE:-EDGE, EDGE:-EDGE] = 1
+    return torch.log((error.square() * weights).sum((1, 2)) / weights.sum() + ERROR_FLOOR).mean()
 
 
 def rate_at(step: int, steps: int) -> float:
@@ -50,27 +55,30 @@ class Trainer:
         self.scale, self.seed, self.step = scale, seed, 0
         self.model = Model(scale, fast=True)
         self.optimisers = [Soap(part.parameters()) for part in (self.model.step, self.model.merge)]
-        self.clips = [make_clip(seed, number, scale) for number in range(live_clips)]
+        self.clips = [training_clip(seed, number, scale) for number in range(live_clips)]
         self.positions = [0] * live_clips
         self.states = self.model.blank(live_clips, INPUT_SIDE[scale], INPUT_SIDE[scale])
-        self._merge_examples: tuple[int, list[Clip], list[Batch], list[Batch]] | None = None
+        self._examples = Examples(self.model, seed + 1)
 
     def train_once(self, steps: int, merge_steps: int) -> float:
         merging = self.step >= steps
-        loss = self._merge_loss(self.step - steps) if merging else self._step_loss()
+        done, planned = (self.step - steps, merge_steps) if merging else (self.step, steps)
+        for layer in (self.model.merge if merging else self.model.step).inner:
+            if isinstance(layer, IntegerConv):
+                layer.rounding = done >= (1 - ROUNDING_SHARE) * planned
+        loss = self._merge_loss(done) if merging else self._step_loss()
         self.model.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
         # Stop before a checkpoint can be spoilt.
         torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0, error_if_nonfinite=True)
-        rate = rate_at(self.step - steps, merge_steps) if merging else rate_at(self.step, steps)
-        self.optimisers[merging].descend(rate)
+        self.optimisers[merging].descend(rate_at(done, planned))
         self.step += 1
         return loss.item()
 
     def _step_loss(self) -> Tensor:
         random = np.random.default_rng([self.seed, 3, self.step])
         chosen = random.choice(len(self.clips), BATCH, replace=False).tolist()
-        states = Batch(*(part[chosen] for part in vars(self.states).values()))
+        states = self.states.picked(chosen)
         losses = []
         for ahead in range(UNROLL):
             places = [(self.clips[slot], self.positions[slot] + ahead) for slot in chosen]
@@ -86,33 +94,15 @@ class Trainer:
             self.positions[slot] += UNROLL
             if self.positions[slot] == len(self.clips[slot].frames):
                 number = max(clip.number for clip in self.clips) + 1
-                self.clips[slot] = make_clip(self.seed, number, self.scale)
+                self.clips[slot] = training_clip(self.seed, number, self.scale)
                 self.positions[slot] = 0
         return torch.stack(losses).mean()
 
     def _merge_loss(self, step: int) -> Tensor:
-        """Each set of clips is filtered once, and serves one step per frame."""
-        group, at = divmod(step, MERGE_LENGTH)
-        if self._merge_examples is None or self._merge_examples[0] != group:
-            numbers = range(3 * BATCH * group, 3 * BATCH * (group + 1))
-            clips = [make_clip(self.seed + 1, n, self.scale, MERGE_LENGTH) for n in numbers]
-            self._merge_examples = (group, clips, *self._both_ways(clips))
-        _, clips, forward, backward = self._merge_examples
-        merged = self.model.merged(forward[at], backward[at], [clip.frames[at] for clip in clips])
-        return loss_of(merged, [clip.truth[at] for clip in clips])
-
-    @torch.no_grad()
-    def _both_ways(self, clips: list[Clip]) -> tuple[list[Batch], list[Batch]]:
-        forward = [self.model.blank(len(clips), *clips[0].frames[0].luma.shape)]
-        backward = forward.copy()
-        for at in range(MERGE_LENGTH):
-            frames, links = [clip.frames[at] for clip in clips], [clip.links[at] for clip in clips]
-            forward.append(self.model.advance(forward[-1], frames, links))
-            # Index 0 has no link, which is right for the last frame too.
-            links = [link and link.reversed() for link in (clip.links[-at] for clip in clips)]
-            frames = [clip.frames[-1 - at] for clip in clips]
-            backward.append(self.model.advance(backward[-1], frames, links))
-        return forward[1:], backward[:0:-1]
+        if step == 0:
+            start_from_step(self.model)
+        forward, backward, alone, frames, truth = self._examples.batch(step)
+        return loss_of(self.model.merged(forward, backward, alone, frames), truth)
 
     def save(self, path: Path) -> None:
         record = {
@@ -137,7 +127,7 @@ class Trainer:
         for optimiser, state in zip(self.optimisers, record["optimisers"], strict=True):
             optimiser.load_state_dict(state)
         self.step, self.positions = record["step"], record["positions"]
-        self.clips = [make_clip(self.seed, number, self.scale) for number in record["clips"]]
+        self.clips = [training_clip(self.seed, number, self.scale) for number in record["clips"]]
         self.states = Batch(**record["states"])
 
     def _key(self) -> list[Any]:

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import print_table
 from benchmarks.papers.shared import show, with_known_motion
-from dynsr_cli.fusion.information import steepest_descent
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.fusion.rlms import Rlms
 from dynsr_cli.fusion.rsd import Rsd
@@ -86,10 +85,12 @@ def _state_errors(forgetting: float) -> dict[str, np.ndarray]:
 
 
 def _descended(rows: np.ndarray, matrix: np.ndarray, vectors: np.ndarray, steps: int) -> np.ndarray:
-    changes = np.zeros((len(rows), 1, STATE), np.float32)
-    for change, error in zip(changes, as_plane(vectors - rows @ matrix), strict=True):
-        steepest_descent(change, error[None], lambda row: as_plane(row @ matrix), steps, 1.0)
-    return np.asarray(rows + changes[:, 0])
+    """Normalised steepest descent (eq. 2.13), for each row by itself."""
+    for _ in range(steps):
+        errors = vectors - rows @ matrix
+        sizes = (errors**2).sum(axis=1) / (errors @ matrix * errors).sum(axis=1)
+        rows = rows + sizes[:, None] * errors
+    return rows
 
 
 def sequences() -> Figure:

@@ -1,6 +1,7 @@
 """Running estimates of noise, blur and compression over one scene."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from dynsr_cli.analysis.compression import compression_error
 from dynsr_cli.analysis.noise import ROUNDING_NOISE, first_frame_noise, noise_level
 from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.psf import Psf
-from dynsr_cli.imaging.warp import warp
 from dynsr_cli.picture import Picture
 
 FIRST, EVERY = 4, 8  # a scene's first frames each have a reading, and then one in so many
@@ -40,13 +40,13 @@ class Calibration:
     def psf(self) -> Psf:
         return self._given_psf or guessed_psf(self._sigma)
 
-    def see(self, picture: Picture, previous: Plane, flow: Plane, novelty: Plane) -> None:
-        """`previous` is the frame before, with its lighting matched to this one."""
+    def see(self, picture: Picture, moved: Callable[[], Plane], novelty: Plane) -> None:
+        """`moved` gives the frame before, matched to this one. Few frames need it."""
         self._frames += 1
         self.compression = compression_error(picture, self.compression)
         if self._frames < FIRST or self._frames % EVERY == 0:
             if self._given_noise is None:
-                reading = noise_level(picture.luma, warp(previous, flow), novelty)
+                reading = noise_level(picture.luma, moved(), novelty)
                 self._noises.extend([] if reading is None else [reading])
             self._read_blur(picture)
         if self._noises:

@@ -1,5 +1,6 @@
 """The `dynsr` command: its subcommands, and how it ends."""
 
+import gc
 import logging
 import os
 import signal
@@ -33,6 +34,7 @@ def dynsr() -> None:
 
 
 def main() -> None:
+    gc.disable()  # until the imports are over; see `running.begin`
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Our matrices are small, and BLAS threads would spin against the encoder's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -43,6 +45,7 @@ def main() -> None:
     if status := exit_status(sys.argv[1:]):
         # A thread may be stuck reading a pipe, and a closed stdout would complain on the way out.
         os._exit(status)
+    gc.freeze()  # saves a last search of everything that numba has loaded
 
 
 def exit_status(arguments: list[str]) -> int:

@@ -79,7 +79,8 @@ fusion = together(
         "-m",
         "--method",
         type=click.Choice(list(METHODS)),
-        help="How to fuse.  [default: the best that applies]",
+        help="How to fuse.  [default: learned at x2 to x4, kf for a mosaic, else adaptive; "
+        "for still, direct registration]",
     ),
     click.option(
         "--motion",
@@ -97,7 +98,7 @@ fusion = together(
         "--noise",
         type=NOISE,
         metavar=NOISE.name,
-        help="Its noise, on the 0-255 scale.  [default: auto]",
+        help="The standard deviation of its noise, on the 0-255 scale.  [default: auto]",
     ),
     bayer,
 )

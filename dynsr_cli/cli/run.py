@@ -35,7 +35,7 @@ def run(**values: Any) -> None:
 @click.command(cls=options.SectionedCommand)
 @upscaling_options
 def smooth(**values: Any) -> None:
-    """Enlarge video in two passes, so that each frame also uses later ones.
+    """Enlarge video in two passes, using later frames too.
 
     It is sharper than `run`, most of all at the start of a scene, and takes over twice as long.
     """
@@ -45,7 +45,7 @@ def smooth(**values: Any) -> None:
 def _upscale(values: dict[str, Any], two_pass: bool) -> None:
     settings = options.picked(Settings, values)
     from dynsr_cli.cli import running
-    from dynsr_cli.jobs.processes import upscaling
+    from dynsr_cli.jobs.upscaling import upscaling
 
     console = running.begin(values)
     running.run_requests(

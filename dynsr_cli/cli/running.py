@@ -1,5 +1,6 @@
 """What the file-to-file commands share, from parsed options to the exit status."""
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,13 @@ from dynsr_cli.pipeline.process import Process
 
 
 def begin(values: dict[str, Any]) -> Console:
+    if not gc.isenabled():  # the modules stay for good, so the collector need never search them
+        gc.freeze()
+        gc.enable()
     console = Console(values.get("quiet", False), values.get("verbose", False))
     use_threads(values.get("threads") or 0)
     announce_compiling(
-        lambda: console.note("compiling kernels for this machine; later runs start at once")
+        lambda: console.note("compiling kernels for this machine; later runs reuse them")
     )
     click.get_current_context().call_on_close(console.close)
     return console

@@ -1,1 +1,1 @@
-"""One file a method, behind the protocol in `protocol.py`."""
+"""One file or folder a method, behind the protocol in `protocol.py`."""

@@ -7,7 +7,7 @@ import numpy as np
 from dynsr_cli.fusion.evidence import evidence_after, kalman_gain
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, full
-from dynsr_cli.imaging.filters import high_pass, minus, times
+from dynsr_cli.motion.trust import sharpness_kept
 from dynsr_cli.restore.btv import btv_step
 
 UPDATE_FALLOFF = 0.2  # a prediction's error is nearly white
@@ -15,8 +15,6 @@ UPDATE_CONTRAST = 8.0  # levels; the size of that error
 PRIOR_STEP = 0.13, 0.067  # levels: on clean input, and more per level of error
 PRIOR_CORNER = 2.0, 0.13  # likewise
 REFIT = 0.6  # share of the gain that is applied again after the prior
-SOFTER = 0.12  # a frame that lacks this share of the detail has really gone soft
-SOFTER_FORGETTING = 3.0
 START_STEPS = 3
 START_ERROR = 6.0  # levels of error at which a lone frame is only half believed
 
@@ -35,23 +33,15 @@ class Adaptive:
     def update(self, state: State, frame: Measurement, prediction: Prediction) -> State:
         gain = kalman_gain(prediction.evidence, frame.novelty, frame.error)
         evidence = evidence_after(prediction.evidence, frame.novelty)
-        if (lost := _lost_detail(frame, prediction)) > SOFTER:
-            share = max(1 - SOFTER_FORGETTING * lost, 0)
-            prediction = replace(prediction, trust=times(prediction.trust, share))
-        luma = _corrected(prediction.trusted(frame), frame, gain)
+        trust = sharpness_kept(frame.luma, prediction.innovation, frame.error)
+        trust *= prediction.trust
+        luma = _corrected(replace(prediction, trust=trust).trusted(frame), frame, gain)
         gain *= np.float32(REFIT)
         return State(_corrected(_regularised(luma, frame), frame, gain), evidence)
 
 
-def _lost_detail(frame: Measurement, prediction: Prediction) -> float:
-    """The share of the predicted fine detail that the frame lacks, as after a jolt or refocus."""
-    expected = high_pass(minus(frame.luma, prediction.innovation), 3)[::4]
-    gained = high_pass(prediction.innovation, 3)[::4]
-    return float(-np.mean(expected * gained) / (np.mean(expected**2) + 1 + frame.error**2))
-
-
 def _corrected(luma: Plane, frame: Measurement, gain: Plane) -> Plane:
-    innovation = minus(frame.luma, frame.camera.observe(luma))
+    innovation = frame.camera.innovation(frame.luma, luma)
     innovation *= gain
     fold_in = frame.camera.gain(frame.noise_ratio(UPDATE_CONTRAST), UPDATE_FALLOFF)
     return fold_in.spread(innovation, onto=luma)

@@ -3,6 +3,8 @@
 Each frame is enlarged with the fused luma as a guide, so that colour edges sit on luma edges.
 """
 
+from functools import cache
+
 import numpy as np
 
 from dynsr_cli.fusion.evidence import kalman_gain
@@ -11,7 +13,8 @@ from dynsr_cli.imaging.blend import blended
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
 from dynsr_cli.imaging.camera import Camera, camera_for
 from dynsr_cli.imaging.colour import regridded
-from dynsr_cli.imaging.filters import high_pass, local_product, minus, relit, resized, times
+from dynsr_cli.imaging.filters import high_pass, local_product, minus, relit, resized
+from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.imaging.warp import CUBIC, warp
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
@@ -34,6 +37,11 @@ def chroma_camera(frame: Measurement) -> Camera:
     grid, scale = frame.picture.grid, frame.camera.scale
     if grid.step == (1, 1):
         return frame.camera
+    return _subsampled_camera(grid, scale)
+
+
+@cache
+def _subsampled_camera(grid: ChromaGrid, scale: int) -> Camera:
     y, x = (np.multiply(grid.offset, scale) - output_grid(grid).offset) / grid.step
     return camera_for(SUBSAMPLING_BLUR, scale, (float(y), float(x)))
 
@@ -43,7 +51,8 @@ def chroma_flow(flow: Plane, picture: Picture) -> Plane:
         return flow
     out = empty(2, *picture.grid.shape(picture.luma.shape))
     for plane, source, step in zip(out, flow, picture.grid.step[::-1], strict=True):
-        np.multiply(resized(source, plane.shape), 1 / step, out=plane)
+        resized(source, plane.shape, out=plane)
+        plane /= step
     return out
 
 
@@ -61,16 +70,12 @@ def fuse_chroma(
     moved = warp(fused, chroma_flow(prediction.flow, frame.picture), CUBIC)
     # Fades and exposure scale colour about grey as they scale luma.
     moved = relit(moved, prediction.gain, NEUTRAL_CHROMA * (1 - prediction.gain))
-    innovations = [minus(y, camera.observe(x)) for y, x in zip(measured, moved, strict=True)]
-    excess, more = (local_product(innovation, innovation) for innovation in innovations)
-    excess += more
-    excess *= np.float32(0.5 / (MISMATCH**2 + 3 * frame.error**2))
-    excess *= excess
-    excess += 1
-    keep = times(resized(prediction.trust, shape), KEEP)
-    keep /= excess
+    innovations = [camera.innovation(y, x) for y, x in zip(measured, moved, strict=True)]
+    spreads = [local_product(innovation, innovation) for innovation in innovations]
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
-    gain = kalman_gain(*counts, frame.error)
+    keep, gain = empty(*shape), kalman_gain(*counts, frame.error)
+    allowed = np.float32(2 * (MISMATCH**2 + 3 * frame.error**2))
+    _keep(*spreads, allowed, resized(prediction.trust, shape), keep)
     gain *= keep
     fold_in = camera.gain(frame.noise_ratio(CHROMA_CONTRAST), FALLOFF)
     for plane, old, innovation in zip(out, moved, innovations, strict=True):
@@ -99,6 +104,16 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
     for plane, source in zip(out, measured, strict=True):
         slope = local_product(high_pass(source), detail)
         np.divide(slope, energy, out=slope)
-        np.multiply(resized(slope, lost.shape), lost, out=plane)
+        resized(slope, lost.shape, out=plane)
+        plane *= lost
         enlarge.spread(source, onto=plane)
     return out
+
+
+@kernel
+def _keep(blue: Plane, red: Plane, allowed: np.float32, trust: Plane, out: Plane) -> None:
+    """From the local mean squares of the two innovations."""
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            excess = (blue[y, x] + red[y, x]) / allowed
+            out[y, x] = np.float32(KEEP) * trust[y, x] / (np.float32(1) + excess * excess)

@@ -16,7 +16,7 @@ from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.buffers import Plane, full
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import minus, relit, resized, times
+from dynsr_cli.imaging.filters import relit, resized, times
 from dynsr_cli.imaging.warp import quick_warp
 from dynsr_cli.restore.roughness import roughness_and_size, roughness_gradient
 
@@ -114,7 +114,7 @@ class InformationFilter(ABC):
         # A repeated pixel only makes up for what was forgotten.
         weight = relit(frames, -1, 1)
         np.maximum(frame.novelty, weight, out=weight)
-        samples.add(frame.camera, minus(frame.luma, frame.camera.observe(luma)), weight)
+        samples.add(frame.camera, frame.camera.innovation(frame.luma, luma), weight)
         frames = np.add(frames, weight, out=weight)
         prior = times(frames, laplacian_weight(self.laplacian_weight, frame, self.clean_weight))
         self.solve(luma, System(frame.camera, samples, resized(prior, luma.shape)))

@@ -28,7 +28,7 @@ BTV_PER_ERROR = 0.02
 BTV_CORNER = 6.0  # levels
 CHROMA_WEIGHT = 0.1
 MOSAIC_CHROMA_WEIGHT = 0.35
-ORIENTATION_WEIGHT = 0.001
+MOSAIC_ORIENTATION_WEIGHT = 0.001  # with every colour measured, the term only costs detail
 FIRST_FRAME_EFFORT = 3  # times the iterations, since there is no earlier result to start from
 
 
@@ -51,7 +51,7 @@ class Kf:
     btv_decay: float = 0.7
     btv_reach: int = 1
     chroma_weight: float | None = None
-    orientation_weight: float = ORIENTATION_WEIGHT
+    orientation_weight: float | None = None
 
     def start(self, frame: Measurement) -> KfState:
         luma, chroma = frame.enlarged(), _enlarged_chroma(frame)
@@ -122,7 +122,7 @@ class Kf:
             measured, weights = [picture.raw] * 3, list(mosaic_adjoint(novelty, picture.bayer))
         parts = (state.samples, problem.cameras, problem.channels(state.planes), measured, weights)
         for samples, camera, sharp, plane, weight in zip(*parts, strict=True):
-            samples.add(camera, minus(plane, camera.observe(sharp)), weight)
+            samples.add(camera, camera.innovation(plane, sharp), weight)
 
     def _restored(self, state: KfState, frame: Measurement, effort: int = 1) -> KfState:
         mosaic = frame.picture.raw is not None
@@ -134,13 +134,14 @@ class Kf:
         mosaic = frame.picture.raw is not None
         btv = (BTV_WEIGHT + BTV_PER_ERROR * frame.error) * 2 / self.scale
         chroma = (MOSAIC_CHROMA_WEIGHT if mosaic else CHROMA_WEIGHT) * (1 + frame.error / 2)
+        orientation = MOSAIC_ORIENTATION_WEIGHT * mosaic
         priors = Priors(
             btv if self.btv_weight is None else self.btv_weight,
             BTV_CORNER,
             self.btv_decay,
             self.btv_reach,
             chroma if self.chroma_weight is None else self.chroma_weight,
-            self.orientation_weight,
+            orientation if self.orientation_weight is None else self.orientation_weight,
         )
         cameras: list[Camera] = [frame.camera, *[chroma_camera(frame)] * (len(state.planes) - 1)]
         return Problem(cameras, state.samples, priors, in_rgb=mosaic)

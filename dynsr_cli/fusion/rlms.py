@@ -11,7 +11,6 @@ from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.information import dot, laplacian_weight, line_step
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, full
-from dynsr_cli.imaging.filters import minus
 from dynsr_cli.restore.roughness import roughness_gradient
 
 
@@ -31,7 +30,7 @@ class Rlms:
 
     def _descended(self, estimate: Plane, frame: Measurement) -> Plane:
         camera, beta = frame.camera, laplacian_weight(self.laplacian_weight, frame)
-        innovation = minus(frame.luma, camera.observe(estimate))
+        innovation = camera.innovation(frame.luma, estimate)
         for _ in range(self.iterations):
             error = roughness_gradient(estimate, beta, -1, onto=camera.observe_adjoint(innovation))
             seen = camera.observe(error)

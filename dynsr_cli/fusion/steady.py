@@ -13,7 +13,6 @@ from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import full
 from dynsr_cli.imaging.camera import FREQUENCIES, TRUNCATIONS, Camera
-from dynsr_cli.imaging.filters import minus
 from dynsr_cli.imaging.polyphase import Stencil
 
 # Some aliases are never told apart, and under a pure shift their variance has no limit.
@@ -39,7 +38,7 @@ class Steady:
         ratio = (frame.error**2 + MODEL_ERROR**2) / max(self.system_noise, 1e-3) ** 2
         gain = steady_gain(frame.camera, (shift_y, shift_x), 2.0 ** round(np.log2(ratio)))
         luma = prediction.trusted(frame)
-        gain.spread(minus(frame.luma, frame.camera.observe(luma)), onto=luma)  # eq. 4
+        gain.spread(frame.camera.innovation(frame.luma, luma), onto=luma)  # eq. 4
         return State(luma, evidence_after(prediction.evidence, frame.novelty))
 
 

@@ -6,6 +6,7 @@ Fresh pages for a 720p plane cost about as much as a kernel that fills it.
 import math
 import weakref
 from collections import defaultdict, deque
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ ALIGNMENT = 64  # bytes; a vector that straddles two cache lines takes twice as 
 MOST_SIZES = 32  # past this the frame size has changed, and the old buffers are of no use
 
 _idle: defaultdict[int, deque[tuple[bytearray, int]]] = defaultdict(deque)
+_in_use: dict[int, Any] = {}  # `weakref.finalize` would do, at four times the cost
 
 
 def empty(*shape: int) -> Plane:
@@ -34,8 +36,14 @@ def empty(*shape: int) -> Plane:
         memory = bytearray(4 * size + ALIGNMENT)
         offset = -np.frombuffer(memory, np.uint8).ctypes.data % ALIGNMENT
     array: Plane = np.ndarray(shape, np.float32, memory, offset)
-    weakref.finalize(array, idle.append, (memory, offset))
+    watcher = weakref.ref(array, _recycle)
+    _in_use[id(watcher)] = (watcher, idle, memory, offset)
     return array
+
+
+def _recycle(watcher: object, in_use: dict[int, Any] = _in_use) -> None:
+    _, idle, memory, offset = in_use.pop(id(watcher))
+    idle.append((memory, offset))
 
 
 def empty_like(other: Plane) -> Plane:

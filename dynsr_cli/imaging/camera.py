@@ -33,6 +33,11 @@ class Camera:
         """`D H x`."""
         return self.sampling.gather(scene)
 
+    def innovation(self, frame: Plane, scene: Plane) -> Plane:
+        """`y - D H x`."""
+        seen = self.observe(scene)
+        return np.subtract(frame, seen, out=seen)
+
     def observe_adjoint(self, frame: Plane) -> Plane:
         return self.sampling.gather_adjoint(frame)
 
@@ -65,10 +70,8 @@ class Camera:
         return self._gains[key]
 
     def _design(self, noise_ratio: float, falloff: float) -> Stencil:
-        prior, transfer = self.scene_spectrum(falloff), self.transfer()
-        folded = self.aliases(prior * abs(transfer) ** 2).sum(axis=(0, 2))
         for caution in 4.0 ** np.arange(10):
-            spectrum = prior * transfer / np.tile(folded + caution * noise_ratio, (self.scale,) * 2)
+            spectrum = self.wiener(self.scene_spectrum(falloff), caution * noise_ratio)
             for truncation in TRUNCATIONS:
                 stencil = _with_unit_phases(self.stencil(spectrum, *truncation))
                 if self.is_stable(stencil):
@@ -77,12 +80,27 @@ class Camera:
         return camera_for(Psf("box"), self.scale).gain(noise_ratio, falloff)
 
     def is_stable(self, gain: Stencil) -> bool:
-        loop = self.aliases(self.transfer().conj() * self.transfer(gain)).mean(axis=(0, 2)).real
+        loop = self.loop_gain(gain)
         return bool(LOOP_GAIN_RANGE[0] <= loop.min() and loop.max() <= LOOP_GAIN_RANGE[1])
 
+    def loop_gain(self, gain: Stencil) -> np.ndarray:
+        """`D H K` at each frequency of the input grid."""
+        folded = self.aliases(self.transfer().conj() * self.transfer(gain))
+        return np.asarray(folded.mean(axis=(0, 2)).real)
+
+    def wiener(self, prior: np.ndarray, noise_ratio: float) -> np.ndarray:
+        """The spectrum of the gain for a scene with this spectrum."""
+        transfer = self.transfer()
+        folded = self.aliases(prior * abs(transfer) ** 2).sum(axis=(0, 2))
+        return np.asarray(prior * transfer / np.tile(folded + noise_ratio, (self.scale,) * 2))
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Along each axis of the design grid, in cycles per input pixel."""
+        return np.fft.fftfreq(FREQUENCIES * self.scale, 1 / self.scale)
+
     def scene_spectrum(self, falloff: float) -> np.ndarray:
-        frequency = np.fft.fftfreq(FREQUENCIES * self.scale, 1 / self.scale)
-        profile = (1 + (frequency / SCENE_CORNER) ** 2) ** -falloff
+        profile = (1 + (self.frequencies / SCENE_CORNER) ** 2) ** -falloff
         return np.outer(profile, profile)
 
     def transfer(self, stencil: Stencil | None = None) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Small filters that write into recycled planes. Borders are reflected."""
 
 from functools import cache
+from typing import Any
 
 import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
-from dynsr_cli.imaging.kernels import kernel, over_rows, reflect
+from dynsr_cli.imaging.kernels import inline, kernel, over_rows, reflect
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.vectors import LANES, read, read_unchecked, scratch, write, zeros
 
@@ -35,18 +36,15 @@ def halved(plane: Plane) -> Plane:
     return _HALVING.gather(plane)
 
 
-def resized(plane: Plane, shape: tuple[int, ...], interpolation: int | None = None) -> Plane:
+def resized(
+    plane: Plane, shape: tuple[int, ...], interpolation: int | None = None, out: Plane | None = None
+) -> Plane:
     """By default, area means when shrinking and bilinear when enlarging."""
-    height, width = plane.shape
-    if (height, width) == shape:
+    if out is None and plane.shape == shape:
         return plane
     if interpolation is None:
-        if shape == ((zoom := shape[0] // height) * height, zoom * width):
-            return _tent(zoom).spread(plane)
-        if (height, width) == (2 * shape[0], 2 * shape[1]):
-            return block_means(plane, 2)
         interpolation = cv2.INTER_AREA if shape[0] * shape[1] < plane.size else cv2.INTER_LINEAR
-    out = empty(*shape)
+    out = empty(*shape) if out is None else out
     cv2.resize(plane, (shape[1], shape[0]), out, interpolation=interpolation)
     return out
 
@@ -73,13 +71,25 @@ def relit(plane: Plane, gain: float, offset: float) -> Plane:
     """`gain * plane + offset`; the plane itself when that changes nothing."""
     if gain == 1 and offset == 0:
         return plane
-    out = times(plane, gain)
-    out += np.float32(offset)
+    out = empty_like(plane)
+    _relight(as_plane(plane).ravel(), np.float32(gain), np.float32(offset), out.ravel())
     return out
 
 
 def to_bytes(plane: Plane) -> np.ndarray:
     return np.asarray(cv2.add(plane, 0.0, dtype=cv2.CV_8U))  # type: ignore[call-overload]
+
+
+@inline
+def narrow_mean(plane: Plane, y: int, x: int) -> Any:
+    """For kernels: a run of the 3-tap `local_mean`."""
+    total = zeros()
+    for shift in range(-1, 2):
+        row = min(max(y + shift, 0), len(plane) - 1)
+        centre = read(plane, row, x, 0)
+        sides = read(plane, row, x - 1, centre) + read(plane, row, x + 1, centre)
+        total += (1 / 16 if shift else 1 / 8) * (sides + 2 * centre)
+    return total
 
 
 @cache
@@ -92,10 +102,10 @@ def _box(side: int) -> Stencil:
     return Stencil.separable(np.full(side, 1 / side), side)
 
 
-@cache
-def _tent(zoom: int) -> Stencil:
-    taps = 2 * zoom - zoom % 2
-    return Stencil.separable(1 - abs(np.arange(taps) - (taps - 1) / 2) / zoom, zoom)
+@kernel
+def _relight(values: Plane, gain: np.float32, offset: np.float32, out: Plane) -> None:
+    for at in range(len(out)):
+        out[at] = gain * values[at] + offset
 
 
 @kernel

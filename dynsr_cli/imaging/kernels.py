@@ -17,7 +17,7 @@ import cv2
 import numba
 from numba.core import event
 
-PIXELS_PER_BAND = 1_000_000  # a smaller band saves less time than waking a thread costs
+PIXELS_PER_BAND = 800_000  # a smaller band saves less time than waking a thread costs
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 _threads = 0
@@ -77,8 +77,8 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def over_rows(compiled: Any, rows: int, pixels: int, *arguments: Any) -> None:
     """Call `compiled(start, stop, *arguments)` on bands that together cover `rows`."""
-    bands = min(thread_count(), pixels // PIXELS_PER_BAND, rows)
-    if bands <= 1:
+    bands = min(pixels // PIXELS_PER_BAND, rows)
+    if bands <= 1 or (bands := min(bands, thread_count())) == 1:
         compiled(0, rows, *arguments)
         return
     first, *others = pairwise(rows * band // bands for band in range(bands + 1))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-Box = tuple[int, int, int, int]
+from dynsr_cli.picture import Box
 
 WHITE, HIGHLIGHT = (255, 255, 255), (255, 210, 0)
 SMALLEST_TEXT = 11  # pixels

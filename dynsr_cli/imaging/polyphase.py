@@ -11,7 +11,7 @@ import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty
 from dynsr_cli.imaging.kernels import inline, kernel, over_rows, reflect
-from dynsr_cli.imaging.vectors import LANES, read, read_unchecked, scratch, write, zeros
+from dynsr_cli.imaging.vectors import LANES, read, scratch, weighted_sum, write
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +90,6 @@ def _reflections(first: int, taps: int, scale: int, length: int, mirror_fine: bo
 
 
 @inline
-def _weighted_sum(
-    target: Plane, y: int, left: int, width: int, keep: bool,
-    flat: Plane, starts: np.ndarray, weights: Plane, count: int,
-) -> None:  # fmt: skip
-    """Write, or with `keep` add, `count` weighted stretches of a one-row plane to a row.
-
-    The last run may spill past `width`, as far as the target's edge.
-    """
-    for x in range(0, width, LANES):
-        total = read(target, y, left + x, 0) if keep else zeros()
-        if x + LANES <= width:
-            for t in range(count):
-                total += weights[t] * read_unchecked(flat, 0, starts[t] + x)
-        else:
-            for t in range(count):
-                total += weights[t] * read(flat, 0, starts[t] + x, 0)
-        write(target, y, left + x, total)
-
-
-@inline
 def _sort_by(scale: int, line: Plane, phases: Plane, stride: int, to_phases: bool) -> None:
     for x in range(len(line) // scale):
         for phase in range(scale):
@@ -165,10 +145,10 @@ def _gather(
         for t in range(taps):
             rows[t] = reflect(y * scale + first + t, len(coarse) * scale) * fine.shape[1]
         for term in range(terms):
-            _weighted_sum(line, 0, left, width * scale, False, flat, rows, down[term], taps)
+            weighted_sum(line, 0, left, width * scale, False, flat, rows, down[term], taps)
             if scale > 1:
                 _sort(scale, pixels, sorted_pixels, stride, True)
-            _weighted_sum(coarse, y, 0, width, term > 0, phases, columns, across[term], taps)
+            weighted_sum(coarse, y, 0, width, term > 0, phases, columns, across[term], taps)
             for at in range(len(border)):
                 coarse[y, border[at, 0]] += across[term, border[at, 2]] * pixels[border[at, 1]]
 
@@ -199,7 +179,7 @@ def _spread(
                         starts[count], weights[count] = margin + column - count, across[term, t]
                         count += 1
                     target, row = (phases, phase) if scale > 1 else (ring, slot)
-                    _weighted_sum(target, row, 0, width, False, line, starts, weights, count)
+                    weighted_sum(target, row, 0, width, False, line, starts, weights, count)
                 if scale > 1:
                     _sort(scale, ring[slot], flat_phases, width, False)
                 for at in range(len(border)):
@@ -216,7 +196,7 @@ def _spread(
                 if row_border[at, 1] == y:
                     slot, t = row_border[at, 0] % held, row_border[at, 2]
                     count = _listed(starts, weights, count, slot, ring.shape[1], down, t)
-            _weighted_sum(fine, y, 0, width * scale, accumulate, flat_ring, starts, weights, count)
+            weighted_sum(fine, y, 0, width * scale, accumulate, flat_ring, starts, weights, count)
 
 
 @inline

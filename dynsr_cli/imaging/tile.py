@@ -111,10 +111,8 @@ class _Operands:
             high = [lane + 2 for lane in low]
             return builder.fadd(*(picked(builder, first, half, second) for half in (low, high)))
 
-        upper, lower = (
-            halved(*(builder.fmul(first, second) for second in seconds), (0, lanes, 1, lanes + 1))
-            for first in firsts
-        )
+        a, b, c, d = (builder.fmul(first, second) for first in firsts for second in seconds)
+        upper, lower = (halved(p, q, (0, lanes, 1, lanes + 1)) for p, q in ((a, b), (c, d)))
         sums = halved(upper, lower, (0, 1, lanes, lanes + 1))
         groups = (picked(builder, sums, list(range(at, at + 4))) for at in range(0, lanes, 4))
         return reduce(builder.fadd, groups)

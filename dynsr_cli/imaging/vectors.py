@@ -137,6 +137,26 @@ def scratch(rows: int, columns: int) -> Plane:
     return memory[first : first + rows * columns].reshape(rows, columns)
 
 
+@inline
+def weighted_sum(
+    target: Plane, y: int, left: int, width: int, keep: bool,
+    flat: Plane, starts: np.ndarray, weights: Plane, count: int,
+) -> None:  # fmt: skip
+    """Write, or with `keep` add, `count` weighted stretches of a one-row plane to a row.
+
+    The last run may spill past `width`, as far as the target's edge.
+    """
+    for x in range(0, width, LANES):
+        total = read(target, y, left + x, 0) if keep else zeros()
+        if x + LANES <= width:
+            for t in range(count):
+                total += weights[t] * read_unchecked(flat, 0, starts[t] + x)
+        else:
+            for t in range(count):
+                total += weights[t] * read(flat, 0, starts[t] + x, 0)
+        write(target, y, left + x, total)
+
+
 def picked(builder: Any, first: Any, lanes: list[int], second: Any = None) -> Any:
     """A new vector from lanes of one vector, or of two laid end to end."""
     mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(lanes)), lanes)

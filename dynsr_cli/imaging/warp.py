@@ -10,6 +10,7 @@ import numpy as np
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like, full
 from dynsr_cli.imaging.kernels import clamp, constant, inline, kernel, over_rows
 from dynsr_cli.imaging.tile import TABLE_ROW, resample_tile, value_and_slopes
+from dynsr_cli.imaging.vectors import scratch, weighted_sum
 
 STEP_BITS = 8
 STEPS = 1 << STEP_BITS  # positions are rounded to this fraction of an output pixel
@@ -48,7 +49,11 @@ def warp(planes: Plane, flow: Plane, weights: Plane = SHARP) -> Plane:
     shape = (-1, *planes.shape[-2:])
     unroll = (constant(planes.shape[-1] // flow.shape[-1]), constant(weights.shape[1]))
     stack, table, target = planes.reshape(shape), _PADDED[weights.shape[1]], out.reshape(shape)
-    over_rows(_warp, flow.shape[1], 2 * planes.size, stack, flow, table, *unroll, target)
+    if _is_uniform(flow):  # a plain filter, which is three times as quick
+        scale, shift = len(unroll[0]), flow[:, 0, 0].copy()
+        over_rows(_shift, stack.shape[1], planes.size, stack, shift, scale, weights, target)
+    else:
+        over_rows(_warp, flow.shape[1], 2 * planes.size, stack, flow, table, *unroll, target)
     return out
 
 
@@ -114,6 +119,41 @@ def _copy_clamped(plane: Plane, top: int, left: int, patch: Plane) -> None:
         row = clamp(top + i, len(plane))
         for j in range(len(patch)):
             patch[i, j] = plane[row, clamp(left + j, plane.shape[1])]
+
+
+@kernel
+def _is_uniform(flow: Plane) -> bool:
+    for axis in range(2):
+        first = flow[axis, 0, 0]
+        for y in range(flow.shape[1]):
+            others = 0
+            for x in range(flow.shape[2]):
+                others += flow[axis, y, x] != first
+            if others:
+                return False
+    return True
+
+
+@kernel
+def _shift(
+    start: int, stop: int, stack: Plane, shift: Plane, scale: int, weights: Plane, out: Plane
+) -> None:
+    (planes, height, width), taps = stack.shape, weights.shape[1]
+    left, across = _locate(0, shift[0], scale, taps)
+    top, down = _locate(0, shift[1], scale, taps)
+    left = min(max(left, -width - taps), width)
+    before, after = max(-left, 0), max(left + taps, 0)
+    margin = -(-before // 16) * 16  # keeps the line on cache lines
+    line, flat = scratch(1, margin + width + after), stack.reshape(1, -1)
+    rows, columns = np.empty(taps, np.int64), margin + left + np.arange(taps)
+    for plane in range(planes):
+        for y in range(start, stop):
+            for t in range(taps):
+                rows[t] = (plane * height + clamp(y + top + t, height)) * width
+            weighted_sum(line, 0, margin, width, False, flat, rows, weights[down], taps)
+            line[0, margin - before : margin].fill(line[0, margin])
+            line[0, margin + width :].fill(line[0, margin + width - 1])
+            weighted_sum(out[plane], y, 0, width, False, line, columns, weights[across], taps)
 
 
 @kernel

@@ -13,11 +13,11 @@ import numpy as np
 
 from dynsr_cli.analysis.metrics import psnr, ssim, studio_luma
 from dynsr_cli.errors import DynsrError, SettingsError
-from dynsr_cli.imaging.panels import Box, composed
+from dynsr_cli.imaging.panels import composed
 from dynsr_cli.media.arrays import display_planes, picture_from_array
 from dynsr_cli.media.description import BT709, Bookmark, Colour, Description, Source, TimedPicture
 from dynsr_cli.media.limits import check_size
-from dynsr_cli.picture import ChromaGrid, Picture
+from dynsr_cli.picture import Box, ChromaGrid, Picture
 from dynsr_cli.pipeline.process import Processed
 
 SAME_SHAPE = 0.02  # how far two aspect ratios may differ

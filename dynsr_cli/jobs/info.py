@@ -8,9 +8,9 @@ from typing import Any
 from dynsr_cli.analysis.subpixel import subpixel_share
 from dynsr_cli.errors import DynsrError, SettingsError
 from dynsr_cli.jobs.plan import survey
-from dynsr_cli.jobs.processes import upscaling
 from dynsr_cli.jobs.request import SEGMENT_FRAMES, Selection
 from dynsr_cli.jobs.scenes import SceneLog
+from dynsr_cli.jobs.upscaling import upscaling
 from dynsr_cli.media.companions import list_streams, plan_companions
 from dynsr_cli.media.description import ReadOptions
 from dynsr_cli.media.limits import check_size

@@ -3,12 +3,14 @@
 Serial, parallel and resumed runs follow the same plan, and so give the same pictures.
 """
 
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dynsr_cli.analysis.cuts import is_cut, thumbnail
 from dynsr_cli.jobs.request import Selection
 from dynsr_cli.media.description import Source
+from dynsr_cli.pipeline.ahead import ahead
 
 OPAQUE = 254.5  # levels of alpha
 
@@ -49,17 +51,18 @@ def survey(source: Source, selection: Selection, longest: int, context: tuple[in
     times: list[int] = []
     cuts: set[int] = set()
     skipped, end, transparent, peak, before = 0, 0, False, 0.0, None
-    for number, timed in selection.frames(source, luma_only=True):
-        if any(context):
-            small = thumbnail(timed.picture.luma)
-            if before is not None and is_cut(small, before):
-                cuts.add(len(times))
-            before = small
-        alpha = timed.picture.alpha
-        transparent = transparent or (alpha is not None and bool(alpha.min() < OPAQUE))
-        peak = max(peak, float(timed.picture.luma.max()))
-        skipped, end = number - len(times), timed.time + timed.duration
-        times.append(timed.time)
+    with closing(ahead(selection.frames(source, luma_only=True))) as frames:
+        for number, timed in frames:
+            if any(context):
+                small = thumbnail(timed.picture.luma)
+                if before is not None and is_cut(small, before):
+                    cuts.add(len(times))
+                before = small
+            alpha = timed.picture.alpha
+            transparent = transparent or (alpha is not None and bool(alpha.min() < OPAQUE))
+            peak = max(peak, float(timed.picture.luma.max()))
+            skipped, end = number - len(times), timed.time + timed.duration
+            times.append(timed.time)
     segments = split(len(times), cuts, longest, context)
     return Plan(
         skipped,

@@ -9,7 +9,7 @@ from dynsr_cli.errors import DynsrError, SettingsError
 from dynsr_cli.media.arrays import as_mosaic
 from dynsr_cli.media.description import Bookmark, Description, ReadOptions, Source, TimedPicture
 from dynsr_cli.media.target import WriteOptions
-from dynsr_cli.picture import ChromaGrid, Picture
+from dynsr_cli.picture import Box, ChromaGrid, Picture
 from dynsr_cli.pipeline.process import Process
 
 SEGMENT_FRAMES = 300
@@ -21,7 +21,7 @@ class Selection:
 
     start: Fraction | None = None
     end: Fraction | None = None
-    roi: tuple[int, int, int, int] | None = None
+    roi: Box | None = None
     bayer: str | None = None
 
     def __post_init__(self) -> None:

@@ -1,10 +1,12 @@
 """Doing one segment: decode, process and encode, each on its own thread."""
 
+import os
 import secrets
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
@@ -29,8 +31,10 @@ from dynsr_cli.media.sources import open_source
 from dynsr_cli.media.target import Target
 from dynsr_cli.media.writers import open_writer
 from dynsr_cli.picture import NEUTRAL_CHROMA, Picture
+from dynsr_cli.pipeline.ahead import started_thread
 from dynsr_cli.pipeline.process import Process, Processed
 
+ENCODER_NICENESS = 8
 WAITING_FRAMES = 3  # finished, and queued for the encoder
 
 
@@ -108,7 +112,7 @@ def write_segment(
             writers["confidence"] = stack.enter_context(
                 open_writer(task.confidence, paths["confidence"], first)
             )
-        encoder = stack.enter_context(ThreadPoolExecutor(1, "dynsr-encode"))
+        encoder = stack.enter_context(started_thread("dynsr-encode", _give_way))
         queued: deque[Future[None]] = deque()
         for result in results:
             queued.append(encoder.submit(writers["picture"].write, result.picture))
@@ -139,6 +143,16 @@ def write_segment(
     files = {path.name: checksum(path) for path in written.values()}
     names = {role: path.name for role, path in written.items()}
     return {"frames": count, "files": files, "scenes": scenes.to_json(), **names}
+
+
+def _give_way() -> None:
+    """Fusion is one long chain, and cores sit idle later for each moment that it has to wait.
+
+    On Linux this lowers only the calling thread, and the threads that the codec starts from it.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(ENCODER_NICENESS)
 
 
 def _processed(

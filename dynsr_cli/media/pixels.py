@@ -15,8 +15,8 @@ from dynsr_cli.media.arrays import (
     picture_from_planes,
     quantised,
 )
-from dynsr_cli.media.buffers import samples_of
 from dynsr_cli.media.description import Colour
+from dynsr_cli.media.frame_memory import samples_of
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 
 _SUBSAMPLINGS = {

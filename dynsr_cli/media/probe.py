@@ -13,8 +13,8 @@ from av.stream import Disposition
 
 from dynsr_cli.errors import DynsrError
 from dynsr_cli.media import ffmpeg
-from dynsr_cli.media.buffers import side_data
 from dynsr_cli.media.description import DEFAULT_RATE, UNSPECIFIED, Colour, usual_matrix
+from dynsr_cli.media.frame_memory import side_data
 from dynsr_cli.media.orientation import Orientation
 
 PIPE = Path("-")

@@ -3,7 +3,7 @@
 import av
 import numpy as np
 
-from dynsr_cli.media.buffers import side_data
+from dynsr_cli.media.frame_memory import side_data
 
 # Ask a decoder for these to have it attach quantisers to its frames.
 DECODER_OPTIONS = {"export_side_data": "venc_params"}

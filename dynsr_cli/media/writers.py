@@ -17,8 +17,8 @@ from dynsr_cli.errors import DynsrError
 from dynsr_cli.imaging.kernels import threads_asked_for
 from dynsr_cli.media import ffmpeg
 from dynsr_cli.media.arrays import array_from_picture
-from dynsr_cli.media.buffers import samples_of
 from dynsr_cli.media.frame_folder import frame_name, write_frame
+from dynsr_cli.media.frame_memory import samples_of
 from dynsr_cli.media.pixels import Layout, frame_from_picture
 from dynsr_cli.media.target import CRF, LOSSLESS, X26X, Target
 from dynsr_cli.picture import Picture

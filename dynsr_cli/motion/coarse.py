@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty, empty_like
-from dynsr_cli.imaging.filters import halved, high_pass, local_mean, resized, times
+from dynsr_cli.imaging.filters import halved, high_pass, local_mean, local_product, resized, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.warp import LINEAR, quick_warp, uniform_flow, warp
 from dynsr_cli.motion.models import fit_affine, flow_of
@@ -45,18 +45,20 @@ def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False
     else:
         _polish(flow, current, previous)
     detail = high_pass(current)
-    energy = local_mean(times(detail, detail), 7)
-    texture = energy / (energy + 10)
+    texture = local_product(detail, detail)
+    texture /= texture + 10
     ignore_bars(texture, current)
     overall = flow_of(fit_affine(flow, texture), current.shape)
     if model == "affine":
         flow = overall
     else:
         _prefer_simple_motion(flow, overall, current, previous)
+    if zoom == 1:
+        return flow
+    flow *= zoom
     out = empty(2, *shape)
-    for axis in range(2):
-        flow[axis] *= zoom
-        out[axis] = resized(flow[axis], shape)
+    for plane, source in zip(out, flow, strict=True):
+        resized(source, shape, out=plane)
     return out
 
 
@@ -64,7 +66,7 @@ def without_bars(plane: Plane) -> tuple[slice, slice]:
     """The window inside any letterbox or pillarbox bars, whose edges would read as no motion."""
     window = []
     for lines in (plane[:, ::8], plane[::8].T):
-        if np.ptp(lines[[0, -1]], axis=1).min() > BAR_CONTRAST:  # the usual case, and quick
+        if all(line.max() - line.min() > BAR_CONTRAST for line in (lines[0], lines[-1])):
             window.append(slice(None))
             continue
         busy = np.flatnonzero(np.ptp(lines, axis=1) > BAR_CONTRAST)

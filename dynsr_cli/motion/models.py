@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty
@@ -9,6 +10,7 @@ from dynsr_cli.imaging.buffers import Plane, empty
 ROBUST_ROUNDS = 4
 MOST_SAMPLES = 24  # per axis, when fitting a dense flow
 TERMS = {"translation": 1, "affine": 3}
+_BOTH, _STEADYING = np.ones(2), 1e-6 * np.eye(3)
 
 
 @lru_cache(maxsize=32)
@@ -40,17 +42,23 @@ def fit_affine(flow: Plane, texture: Plane) -> np.ndarray:
     weights = texture[grid].ravel() + 1e-3
     terms = block_terms(texture[grid].shape, side, texture.shape)
     shifts = np.stack([plane[grid].ravel() for plane in flow], axis=1)
-    misfit = ((shifts - np.median(shifts[weights >= np.median(weights)], axis=0)) ** 2).sum(axis=1)
+    typical = _median(shifts[weights >= _median(weights)])
+    misfit = np.square(shifts - typical) @ _BOTH
     for _ in range(ROBUST_ROUNDS):
         weighted = terms.T * (weights * agreement(misfit, weights))
-        parameters = np.linalg.solve(weighted @ terms + 1e-6 * np.eye(3), weighted @ shifts)
-        misfit = ((shifts - terms @ parameters) ** 2).sum(axis=1)
+        parameters = cv2.solve(weighted @ terms + _STEADYING, weighted @ shifts)[1]
+        misfit = np.square(shifts - terms @ parameters) @ _BOTH
     return np.asarray(parameters.T)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. On so few values `np.median` is mostly overhead."""
+    return np.asarray(np.sort(values, axis=0)[len(values) // 2])
 
 
 def agreement(misfit: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Geman-McClure weights, on the scale of the weighted median of the squared misfits."""
-    order = np.argsort(misfit)
-    running = np.cumsum(weights[order])
-    typical = misfit[order[np.searchsorted(running, running[-1] / 2)]]
+    order = misfit.argsort()
+    running = weights[order].cumsum()
+    typical = misfit[order[running.searchsorted(running[-1] / 2)]]
     return np.asarray(1 / (1 + misfit / (4 * typical + 1e-4)) ** 2)

@@ -102,7 +102,7 @@ def _descended(
 
 @kernel
 def _search(current: Plane, previous: Plane, parents: Plane, stride: int, shifts: Plane) -> None:
-    """In two sweeps, each patch tries the shifts of the two before it and descends from the best."""
+    """In two sweeps, each patch tries the shifts of the two before it, then descends."""
     _, rows, columns = shifts.shape
     for i in range(rows):
         for j in range(columns):

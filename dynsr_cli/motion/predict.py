@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane
-from dynsr_cli.imaging.filters import minus, relit
+from dynsr_cli.imaging.filters import relit
 from dynsr_cli.imaging.warp import quick_warp, warp
 from dynsr_cli.motion.coarse import reversed_flow
 from dynsr_cli.motion.refine import refined
@@ -23,13 +23,16 @@ class Link:
     def reversed(self) -> "Link":
         return Link(self.model, reversed_flow(self.flow), 1 / self.gain, -self.offset / self.gain)
 
+    def applied(self, neighbour: Plane) -> Plane:
+        return warp(relit(neighbour, self.gain, self.offset), self.flow)
+
 
 def predict(state: State, frame: Measurement, link: Link) -> Prediction:
     """Refine the link's flow against the state, move the state by it, and judge the result."""
     scene, camera = relit(state.luma, link.gain, link.offset), frame.camera
     flow, fit = refined(link.flow, scene, frame.luma, camera, link.model, frame.error)
     moved = warp(scene, flow)
-    innovation = minus(frame.luma, camera.observe(moved))
+    innovation = camera.innovation(frame.luma, moved)
     belief = trust(innovation, allowance(frame.luma, frame.error), flow)
     if fit is not None:
         belief *= fit

@@ -3,15 +3,13 @@
 The previous input frame would be a worse reference: its aliasing biases the flow.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import block_means, local_mean, local_product, resized
-from dynsr_cli.imaging.kernels import inline, kernel, over_rows
-from dynsr_cli.imaging.vectors import LANES, read, write, zeros
+from dynsr_cli.imaging.filters import block_means, local_mean, local_product, narrow_mean, resized
+from dynsr_cli.imaging.kernels import kernel, over_rows
+from dynsr_cli.imaging.vectors import LANES, read, write
 from dynsr_cli.imaging.warp import sampled_with_slopes
 from dynsr_cli.motion.coarse import ignore_bars
 from dynsr_cli.motion.models import ROBUST_ROUNDS, TERMS, agreement, block_terms, flow_of
@@ -27,6 +25,7 @@ GLOBAL_BLOCKS = 24  # along the longer side
 LONGEST_STEP = 1.0  # input pixels; the linearisation holds no further
 MISFIT = 0.2  # input pixels of local error at which a global model is half believed
 MISFIT_NOISE_DAMPING = 0.2
+PLENTY_PIXELS = 60_000
 GLOBAL_STEPS = 2  # a global model starts further off, from phase correlation on a thumbnail
 
 
@@ -48,27 +47,44 @@ def refined(
     too little innovation to lose trust, yet over many frames it smears.
     """
     blurred = camera.blur(scene)
-
-    def terms_at(flow: Plane) -> Plane:
-        seen, slope_x, slope_y = sampled_with_slopes(blurred, flow, camera.phase)
-        return moments(slope_x, slope_y, np.subtract(frame, seen, out=seen), noise)
-
     if model == "flow":
-        return dense_step(flow, terms_at(flow), camera.scale, noise), None
-    side = max(BLOCK, max(frame.shape) // GLOBAL_BLOCKS)
+        terms = _terms(blurred, flow, frame, camera.phase, noise)
+        return dense_step(flow, terms, noise, camera.scale), None
+    return _refined_globally(flow, blurred, frame, camera.phase, model, noise)
+
+
+def _terms(blurred: Plane, flow: Plane, frame: Plane, phase: int, noise: float) -> Plane:
+    seen, slope_x, slope_y = sampled_with_slopes(blurred, flow, phase)
+    return moments(slope_x, slope_y, np.subtract(frame, seen, out=seen), noise)
+
+
+def _refined_globally(
+    flow: Plane, blurred: Plane, frame: Plane, phase: int, model: str, noise: float
+) -> tuple[Plane, Plane]:
+    # Wide windows have no need of every pixel of a large frame.
+    skip = 2 if frame.size > PLENTY_PIXELS and not any(n % 2 for n in frame.shape) else 1
+    sparse, some = as_plane(frame[::skip, ::skip]), as_plane(flow[:, ::skip, ::skip] / skip)
+    side = max(BLOCK, max(sparse.shape) // GLOBAL_BLOCKS)
+    total = np.zeros((2, TERMS[model]))
     for _ in range(GLOBAL_STEPS):
-        terms = terms_at(flow)
-        ignore_bars(terms, frame)
+        terms = _terms(blurred, some, sparse, phase, noise)
+        ignore_bars(terms, sparse)
         pooled = np.stack([block_means(term, side) for term in terms])
-        basis = block_terms(pooled.shape[1:], side, frame.shape)[:, : TERMS[model]]
+        basis = block_terms(pooled.shape[1:], side, sparse.shape)[:, : TERMS[model]]
         none = np.zeros_like(basis)
         change = global_step(pooled, np.hstack([basis, none]), np.hstack([none, basis]))
-        step = flow_of(change.reshape(2, -1), frame.shape)
-        np.clip(step, -LONGEST_STEP, LONGEST_STEP, out=step)
-        flow = np.add(flow, step, out=step)
-    local_x, local_y = wide_step(terms, WIDE_DAMPING + MISFIT_NOISE_DAMPING * noise**2)
-    misfit = (local_x**2 + local_y**2) / np.float32(MISFIT**2)
-    return flow, resized(1 / (1 + misfit**2), frame.shape)
+        change = change.reshape(2, -1)
+        change *= LONGEST_STEP / max(skip * abs(basis @ change.T).max(), LONGEST_STEP)
+        some += flow_of(change, sparse.shape)
+        total += change
+    # In the whole frame's pixels, whose centre is half a pixel further on if every other was used.
+    total[:, 0] = skip * total[:, 0] + (skip - 1) / 2 * total[:, 1:].sum(axis=1)
+    better = flow_of(total, frame.shape)
+    better += flow
+    damping = skip**2 * (WIDE_DAMPING + MISFIT_NOISE_DAMPING * noise**2)
+    local_x, local_y = wide_step(terms, damping)
+    misfit = (local_x**2 + local_y**2) * np.float32((skip / MISFIT) ** 2)
+    return better, resized(1 / (1 + misfit**2), frame.shape)
 
 
 def wide_step(terms: Plane, damping: float) -> tuple[Plane, Plane]:
@@ -100,7 +116,7 @@ def global_step(pooled: Plane, basis_x: np.ndarray, basis_y: np.ndarray) -> np.n
     return np.asarray(change.ravel())
 
 
-def dense_step(flow: Plane, terms: Plane, scale: int, noise: float) -> Plane:
+def dense_step(flow: Plane, terms: Plane, noise: float, scale: int = 3) -> Plane:
     """A wide window finds the shared part of the error, and a narrow one what is left."""
     damping = DAMPING * min(max(scale, 2), 4) ** 2 + NOISE_DAMPING * noise**2
     wide_x, wide_y = (resized(step, terms.shape[1:]) for step in wide_step(terms, WIDE_DAMPING))
@@ -126,18 +142,6 @@ def _moments(
             write(yr, y, x, weight * gy * r)
 
 
-@inline
-def _narrow_mean(plane: Plane, y: int, x: int) -> Any:
-    """The 3x3 binomial window."""
-    total = zeros()
-    for shift in range(-1, 2):
-        row = min(max(y + shift, 0), len(plane) - 1)
-        centre = read(plane, row, x, 0)
-        sides = read(plane, row, x - 1, centre) + read(plane, row, x + 1, centre)
-        total += (1 / 16 if shift else 1 / 8) * (sides + 2 * centre)
-    return total
-
-
 @kernel
 def _solve(
     start: int, stop: int, flow_x: Plane, flow_y: Plane,
@@ -146,10 +150,10 @@ def _solve(
 ) -> None:  # fmt: skip
     for y in range(start, stop):
         for x in range(0, xx.shape[1], LANES):
-            a, c = _narrow_mean(xx, y, x) + damping, _narrow_mean(yy, y, x) + damping
-            b = _narrow_mean(xy, y, x)
-            u = _narrow_mean(xr, y, x) + damping * read(wide_x, y, x, 0)
-            v = _narrow_mean(yr, y, x) + damping * read(wide_y, y, x, 0)
+            a, c = narrow_mean(xx, y, x) + damping, narrow_mean(yy, y, x) + damping
+            b = narrow_mean(xy, y, x)
+            u = narrow_mean(xr, y, x) + damping * read(wide_x, y, x, 0)
+            v = narrow_mean(yr, y, x) + damping * read(wide_y, y, x, 0)
             inverse = 1 / (a * c - b * b)
             step_x = min(max((c * u - b * v) * inverse, -LONGEST_STEP), LONGEST_STEP)
             step_y = min(max((a * v - b * u) * inverse, -LONGEST_STEP), LONGEST_STEP)

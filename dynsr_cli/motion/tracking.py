@@ -9,8 +9,7 @@ from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.filters import high_pass, local_mean
 from dynsr_cli.motion.phase import global_shift
 from dynsr_cli.motion.register import Reference, corners, registered, sampled, translation
-
-Box = tuple[int, int, int, int]  # left, top, width, height
+from dynsr_cli.picture import Box
 
 LEAST_LIKENESS = 0.35  # correlation; below it the region is hidden or lost
 RENEW_BELOW = 0.65  # the share of a whole-frame template that must still be in view

@@ -1,6 +1,7 @@
 """One recursive pass: predict, judge, update."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,12 @@ import cv2
 
 from dynsr_cli.analysis.subpixel import subpixel_share
 from dynsr_cli.fusion.chroma import fuse_chroma, output_grid
-from dynsr_cli.fusion.protocol import ColourState, Fusion, State
+from dynsr_cli.fusion.protocol import ColourState, Fusion, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.motion.predict import predict
 from dynsr_cli.picture import Picture
+from dynsr_cli.pipeline.ahead import ahead
 from dynsr_cli.pipeline.observe import Observation
 
 SUBPIXEL_EVERY = 4  # frames; it is only for the summary
@@ -36,28 +38,44 @@ class Estimate:
         return Picture(luma, chroma, grid, alpha)
 
 
-def filtered(observations: Iterable[Observation], method: Fusion[Any]) -> Iterator[Estimate]:
-    """Each estimate uses its own frame and earlier ones only."""
-    estimate = None
-    for count, seen in enumerate(observations):
-        if estimate and seen.repeat:
-            estimate = replace(estimate, seen=seen, subpixel=None)
-        else:
-            estimate = _advanced(estimate, seen, method, count % SUBPIXEL_EVERY == 1)
-        yield estimate
+def filtered(
+    observations: Iterable[Observation], method: Fusion[Any], overlap: bool = False
+) -> Generator[Estimate, None, None]:
+    """Each estimate uses its own frame and earlier ones only.
+
+    With `overlap`, luma is fused on another thread, a little ahead of chroma.
+    """
+    steps, last = _fused(observations, method), None
+    with closing(ahead(steps, depth=1) if overlap else steps) as stream:
+        for count, (seen, state, prediction) in enumerate(stream):
+            if last and seen.repeat:
+                last = replace(last, seen=seen, subpixel=None)
+            else:
+                last = _completed(last, seen, state, prediction, count % SUBPIXEL_EVERY == 1)
+            yield last
 
 
-def _advanced(
-    last: Estimate | None, seen: Observation, method: Fusion[Any], measure_motion: bool
-) -> Estimate:
-    frame, prediction, subpixel = seen.frame, None, None
-    if last is None or seen.link is None:
-        state = method.start(frame)
-    else:
-        prediction = predict(last.state, frame, seen.link)
-        state = method.update(last.state, frame, prediction)
-        if measure_motion or last.seen.link is None:
-            subpixel = subpixel_share(frame.luma, prediction.flow, frame.noise)
+def _fused(
+    observations: Iterable[Observation], method: Fusion[Any]
+) -> Generator[tuple[Observation, State, Prediction | None], None, None]:
+    state = None
+    for seen in observations:
+        prediction = None
+        if state is None or seen.starts_scene:
+            state = method.start(seen.frame)
+        elif seen.link:
+            prediction = predict(state, seen.frame, seen.link)
+            state = method.update(state, seen.frame, prediction)
+        yield seen, state, prediction
+
+
+def _completed(
+    last: Estimate | None, seen: Observation, state: State, prediction: Prediction | None,
+    measure_motion: bool,
+) -> Estimate:  # fmt: skip
+    frame, subpixel = seen.frame, None
+    if last and prediction and (measure_motion or last.seen.link is None):
+        subpixel = subpixel_share(frame.luma, prediction.flow, frame.noise)
     if isinstance(state, ColourState):
         return Estimate(seen, state, state.chroma, subpixel)
     chroma = fuse_chroma(last.chroma if last else None, state.luma, frame, prediction)

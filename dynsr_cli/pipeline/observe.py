@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, full
 from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.colour import mixed, ycbcr_matrix
-from dynsr_cli.imaging.filters import relit, resized
+from dynsr_cli.imaging.filters import block_means, relit
 from dynsr_cli.imaging.mosaic import demosaic
 from dynsr_cli.imaging.warp import CUBIC, warp
 from dynsr_cli.motion.coarse import coarse_flow, needs_quick_flow
@@ -51,7 +52,7 @@ def observe(pictures: Iterable[Picture], recipe: Recipe) -> Generator[Observatio
                 _link(picture.luma, previous.luma, recipe),
                 novelty(picture.luma, previous.luma),
             )
-            calibration.see(picture, relit(previous.luma, link.gain, link.offset), link.flow, new)
+            calibration.see(picture, partial(link.applied, previous.luma), new)
         camera, guessed = camera_for(calibration.psf, recipe.scale), recipe.psf is None
         previous = Measurement(
             picture, camera, calibration.noise, calibration.compression, new, guessed
@@ -88,8 +89,8 @@ def _link(current: Plane, previous: Plane, recipe: Recipe) -> Link:
 
 def _lighting(current: Plane, previous: Plane, flow: Plane) -> tuple[float, float]:
     if min(current.shape) >= 128:  # block means do not need every pixel
-        half = (current.shape[0] // 2, current.shape[1] // 2)
-        current, previous = resized(current, half), resized(previous, half)
-        flow = np.stack([resized(plane, half) for plane in flow])
-        flow *= np.float32(0.5)
+        side = 4 if min(current.shape) >= 256 else 2
+        current, previous = block_means(current, side), block_means(previous, side)
+        flow = np.stack([block_means(plane, side) for plane in flow])
+        flow /= side
     return lighting_change(current, warp(previous, flow, CUBIC))

@@ -5,7 +5,7 @@ and has settled by the time it reaches frames that are given out.
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -29,7 +29,9 @@ LONGEST_BLOCK = 48
 HELD_PIXELS, MOST_HELD_PIXELS, SHORTEST_BLOCK = 22_000_000, 80_000_000, 10
 
 
-def smoothed(observations: Iterator[Observation], method: Fusion[Any]) -> Iterator[Estimate]:
+def smoothed(
+    observations: Iterator[Observation], method: Fusion[Any]
+) -> Generator[Estimate, None, None]:
     if (first := next(observations, None)) is None:
         return
     size = block_size(first.frame)

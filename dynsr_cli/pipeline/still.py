@@ -11,8 +11,8 @@ from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.media.limits import check_size
 from dynsr_cli.motion.register import corners, translation
-from dynsr_cli.motion.tracking import Box, track
-from dynsr_cli.picture import Picture
+from dynsr_cli.motion.tracking import track
+from dynsr_cli.picture import Box, Picture
 from dynsr_cli.pipeline.observe import developed, observe
 from dynsr_cli.pipeline.recipe import Recipe
 from dynsr_cli.pipeline.smoothing import fused_at

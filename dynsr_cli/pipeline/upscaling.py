@@ -22,7 +22,7 @@ WARM_UP = 32  # frames; by then a fresh filter has caught up with one that never
 class Upscaling:
     recipe: Recipe
     two_pass: bool
-    read_ahead: bool = True  # decode and find motion on another thread
+    overlap: bool = True  # motion, fusion and chroma each have a thread
     boost: float = 1.0
 
     @property
@@ -41,8 +41,12 @@ class Upscaling:
     def __call__(self, pictures: Iterable[Picture], first: int = 0) -> Iterator[Processed]:
         brighter = (scaled(picture, self.boost) for picture in pictures)
         observations = observe(brighter, self.recipe.boosted(self.boost))
-        with closing(ahead(observations) if self.read_ahead else observations) as stream:
-            for estimate in (smoothed if self.two_pass else filtered)(stream, self.recipe.fusion()):
+        stream, method = ahead(observations) if self.overlap else observations, self.recipe.fusion()
+        estimates = (
+            smoothed(stream, method) if self.two_pass else filtered(stream, method, self.overlap)
+        )
+        with closing(stream), closing(estimates):
+            for estimate in estimates:
                 facts = facts_of(estimate.seen, estimate.subpixel, self.boost)
                 picture = scaled(estimate.picture(), 1 / self.boost)
                 yield Processed(picture, facts, estimate.state.evidence)

@@ -18,7 +18,7 @@ from dynsr_cli.imaging.filters import resized, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.restore.btv import btv_step
-from dynsr_cli.restore.colour import orientation_gradient
+from dynsr_cli.restore.orientation import orientation_gradient
 from dynsr_cli.restore.roughness import roughness_gradient
 
 LEAST_CURVATURE = 0.01  # frames; bounds the step where nothing was measured

@@ -1,4 +1,4 @@
-"""From settings to the process for one input."""
+"""`dynsr run` and `dynsr smooth`: from settings to the process for one input."""
 
 from collections.abc import Callable
 

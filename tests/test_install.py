@@ -1,0 +1,58 @@
+"""What a release owes to an installation, and to the files that earlier releases stored."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+import dynsr_cli
+from tests.tools import decoded, dynsr, names_in, report_of, times
+
+# Written by dynsr 0.1.0, from ffmpeg's `testsrc2`. Never make them again: add a folder instead.
+VERSION_1 = Path(__file__).parent / "stored" / "v1"
+JOB = ["run", "in.mkv", "-o", "out.mkv", "--codec", "ffv1", "-m", "adaptive"]
+
+
+def test_a_work_folder_of_version_1_is_resumed(here):
+    shutil.copytree(VERSION_1, here, dirs_exist_ok=True)
+    (finished,) = here.glob("out.mkv.dynsr-work/*.picture")
+    stored = decoded(finished, "gray")
+    assert "3 of 6 frames are done" in dynsr(*JOB).said[0]
+    assert np.array_equal(decoded("out.mkv", "gray")[:3], stored)
+    assert np.array_equal(times("out.mkv"), times("in.mkv"))
+    assert names_in(here) == ["in.mkv", "out.mkv", "report.json"]
+
+
+def test_a_report_has_every_key_of_version_1(here):
+    def keys(value, path=""):
+        if isinstance(value, list):
+            return {key for item in value for key in keys(item, path)}
+        if isinstance(value, dict):
+            return {key for name, item in value.items() for key in keys(item, f"{path}/{name}")}
+        return {(path, type(value))}
+
+    shutil.copy(VERSION_1 / "in.mkv", here)
+    assert keys(json.loads((VERSION_1 / "report.json").read_text())) <= keys(report_of(*JOB))
+
+
+def test_an_install_with_nowhere_to_cache_kernels_says_that_it_compiles_and_works(here):
+    site, temporary = here / "site", here / "temporary"
+    compiled = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(dynsr_cli.__file__).parent, site / "dynsr_cli", ignore=compiled)
+    # A file in each cache folder's place stops root too, which permissions would not.
+    for blocked in (here / "home", *(p.with_name("__pycache__") for p in site.rglob("*.py"))):
+        blocked.touch()
+    temporary.mkdir()
+    before = set(site.rglob("*"))
+    places = {"PYTHONPATH": site, "TMPDIR": temporary}
+    places |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), here / "home")
+    done = dynsr(
+        "run", VERSION_1 / "in.mkv", "-o", "out.mp4", "-m", "steady", "--end", 0.05,
+        env=os.environ | {name: str(place) for name, place in places.items()},
+    )  # fmt: skip
+    assert done.stderr.count(b"compiling") == 1
+    assert decoded("out.mp4").shape == (1, 32, 48, 3)
+    assert set(site.rglob("*")) == before
+    assert names_in(temporary) == []
