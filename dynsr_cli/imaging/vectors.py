@@ -27,13 +27,13 @@ class Vector(types.Type):
     pass
 
 
-@register_model(Vector)  # type: ignore[no-untyped-call,untyped-decorator]
+@register_model(Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, _floats(LANES))  # type: ignore[no-untyped-call]
+        super().__init__(manager, vector, _floats(LANES))
 
 
-_RUN = Vector("Run")  # type: ignore[no-untyped-call]
+_RUN = Vector("Run")
 instruction: Any = intrinsic  # kernels call these without their first argument
 
 
@@ -243,7 +243,7 @@ def _define(emit: Callable[[Any, Any, Any], Any], *operators: Any) -> None:
         return None
 
     for each in operators:
-        overload(each, jit_options={"forceinline": True})(choose)  # type: ignore[no-untyped-call]
+        overload(each, jit_options={"forceinline": True})(choose)
 
 
 _define(lambda make, a, b: make.fadd(a, b, flags=FAST), operator.add, operator.iadd)
@@ -254,6 +254,6 @@ _define(lambda make, a, b: make.select(make.fcmp_ordered("<", a, b), a, b), min)
 _define(lambda make, a, b: make.select(make.fcmp_ordered(">", a, b), a, b), max)
 
 
-@overload(abs, jit_options={"forceinline": True})  # type: ignore[no-untyped-call,untyped-decorator]
+@overload(abs, jit_options={"forceinline": True})
 def _absolute(value):  # type: ignore[no-untyped-def]
     return (lambda value: max(value, 0 - value)) if isinstance(value, Vector) else None

@@ -60,10 +60,10 @@ def _error(
     current: Plane, plane: Plane, top: int, left: int, along_x: float, along_y: float
 ) -> Any:
     """The shifted patch, read bilinearly as far out as the margin goes, less the current one."""
-    y = min(max(np.float32(top) + along_y, np.float32(0)), np.float32(len(plane) - PATCH - 1))
-    x = min(max(np.float32(left) + along_x, np.float32(0)), np.float32(plane.shape[1] - PATCH - 1))
-    row, column = np.int32(y), np.int32(x)
-    down, across = y - np.float32(row), x - np.float32(column)
+    y, x = np.float32(top) + along_y, np.float32(left) + along_x
+    row = clamp(int(np.floor(y)), len(plane) - PATCH)
+    column = clamp(int(np.floor(x)), plane.shape[1] - PATCH)
+    down, across = y - np.floor(y), x - np.floor(x)
     upper, lower = read_patch(plane, row, column), read_patch(plane, row + 1, column)
     upper += across * (read_patch(plane, row, column + 1) - upper)
     lower += across * (read_patch(plane, row + 1, column + 1) - lower)
@@ -73,7 +73,7 @@ def _error(
 @inline
 def _misfit(difference: Any) -> float:
     """The sum of squares, blind to a change of brightness."""
-    return summed(difference * difference) - summed(difference) ** 2 / np.float32(LANES)  # type: ignore[no-any-return]
+    return summed(difference * difference) - summed(difference) ** 2 / np.float32(LANES)
 
 
 @inline

@@ -25,7 +25,7 @@ GLOBAL_BLOCKS = 24  # along the longer side
 LONGEST_STEP = 1.0  # input pixels; the linearisation holds no further
 MISFIT = 0.2  # input pixels of local error at which a global model is half believed
 MISFIT_NOISE_DAMPING = 0.2
-PLENTY_PIXELS = 60_000
+PLENTY_PIXELS = 60_000  # past this, a global model is fitted to every other row and column
 GLOBAL_STEPS = 2  # a global model starts further off, from phase correlation on a thumbnail
 
 
@@ -61,7 +61,6 @@ def _terms(blurred: Plane, flow: Plane, frame: Plane, phase: int, noise: float) 
 def _refined_globally(
     flow: Plane, blurred: Plane, frame: Plane, phase: int, model: str, noise: float
 ) -> tuple[Plane, Plane]:
-    # Wide windows have no need of every pixel of a large frame.
     skip = 2 if frame.size > PLENTY_PIXELS and not any(n % 2 for n in frame.shape) else 1
     sparse, some = as_plane(frame[::skip, ::skip]), as_plane(flow[:, ::skip, ::skip] / skip)
     side = max(BLOCK, max(sparse.shape) // GLOBAL_BLOCKS)
