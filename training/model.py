@@ -23,6 +23,7 @@ from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.imaging.warp import CUBIC, warp, warp_adjoint
 from dynsr_cli.motion.predict import Link, predict
 from training.quantised import IntegerConv
+from training.winograd import Conv
 
 PlaneMap = Callable[[Plane], Plane]
 
@@ -50,13 +51,13 @@ class Trunk(nn.Module):
     def __init__(self, inputs: int, outputs: int, shape: Shape) -> None:
         super().__init__()
         width, ends = shape.width, shape.ends
-        self.stem = nn.Conv2d(inputs, width, ends, padding=ends // 2)
+        self.stem = Conv(inputs, width, ends)
         self.inner = nn.ModuleList(
-            IntegerConv(*channels, signed) if shape.integer else nn.Conv2d(*channels, 3, padding=1)
+            IntegerConv(*channels, signed) if shape.integer else Conv(*channels, 3)
             for _ in range(shape.blocks)
             for channels, signed in (((width, shape.waist), True), ((shape.waist, width), False))
         )
-        self.head = nn.Conv2d(width, outputs, ends, padding=ends // 2)
+        self.head = Conv(width, outputs, ends)
         with torch.no_grad():
             self.head.weight *= 0.1
 
@@ -66,7 +67,7 @@ class Trunk(nn.Module):
             branch = second(functional.relu(first(values)))
             if isinstance(first, IntegerConv):
                 branch = first.rounded_branch(branch)
-            values = values + branch
+            values = branch + values
         return self.head(values)  # type: ignore[no-any-return]
 
 

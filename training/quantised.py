@@ -1,8 +1,10 @@
 """A convolution that is trained as it will run: on 8-bit integers, three times as fast."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
+
+from training.winograd import Conv, convolved
 
 # Processors without VNNI add pairs of products in 16 bits, which full 8-bit weights overflow.
 WEIGHT_LEVELS = 63
@@ -11,14 +13,14 @@ SIGNED_RANGE, POSITIVE_RANGE = 10.0, 20.0  # times the input's root mean square
 BRANCH_RANGE = 1.5  # of a block's output, against that of its input
 
 
-class IntegerConv(nn.Conv2d):
+class IntegerConv(Conv):
     """Rounds its input and its weights; gradients pass as if it did not."""
 
     rounding = True  # most of training does without, which is quicker and ends as well
     level: Tensor  # the running root mean square of the input
 
     def __init__(self, inputs: int, outputs: int, signed: bool) -> None:
-        super().__init__(inputs, outputs, 3, padding=1)
+        super().__init__(inputs, outputs, 3)
         self.zero = 128 if signed else 0
         self.register_buffer("level", torch.tensor(1.0))
 
@@ -39,7 +41,7 @@ class IntegerConv(nn.Conv2d):
         weight = _rounded(self.weight / steps) * steps
         # Whole numbers up to 256 are exact in bfloat16, so the step goes with the weights.
         codes = _rounded(functional.hardtanh(input / self.input_step, -self.zero, 255 - self.zero))
-        return functional.conv2d(codes, weight * self.input_step, self.bias, padding=1)
+        return convolved(codes, weight * self.input_step, self.bias)
 
     def rounded_branch(self, values: Tensor) -> Tensor:
         """The output of the block that this layer opens is 8 bits too, until it joins the trunk."""

@@ -19,10 +19,11 @@ from training.export import export
 from training.merging import Examples, start_from_step
 from training.model import Batch, Model
 from training.quantised import IntegerConv
+from training.reload import reload
 from training.soap import Soap
 
 CHECKPOINT_VERSION = 2
-CHECKPOINT_STEPS = 200
+CHECKPOINT_STEPS = 100
 STEPS = {2: 20_600, 3: 3_000, 4: 13_400}
 MERGE_STEPS = {2: 1_200, 3: 800, 4: 2_200}
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
@@ -43,8 +44,14 @@ def loss_of(estimate: Tensor, truth: list[np.ndarray]) -> Tensor:
     return torch.log((error.square() * weights).sum((1, 2)) / weights.sum() + ERROR_FLOOR).mean()
 
 
-def rate_at(step: int, steps: int) -> float:
-    return PEAK_RATE * min(1, (step + 1) / WARM_UP_STEPS, (steps - step) / (DECAY_SHARE * steps))
+def rate_share(step: int, steps: int) -> float:
+    return min(1, (step + 1) / WARM_UP_STEPS, (steps - step) / (DECAY_SHARE * steps))
+
+
+def has_bfloat16() -> bool:
+    """Where the processor lacks it, it is emulated, which is far slower than float32."""
+    abilities = torch.cpu.get_capabilities()
+    return any(abilities.get(name) for name in ("amx_bf16", "avx512_bf16"))
 
 
 class Trainer:
@@ -53,14 +60,14 @@ class Trainer:
     def __init__(self, scale: int, seed: int, live_clips: int = LIVE_CLIPS) -> None:
         torch.manual_seed(seed)
         self.scale, self.seed, self.step = scale, seed, 0
-        self.model = Model(scale, fast=True)
+        self.model = Model(scale, fast=has_bfloat16())
         self.optimisers = [Soap(part.parameters()) for part in (self.model.step, self.model.merge)]
         self.clips = [training_clip(seed, number, scale) for number in range(live_clips)]
         self.positions = [0] * live_clips
         self.states = self.model.blank(live_clips, INPUT_SIDE[scale], INPUT_SIDE[scale])
         self._examples = Examples(self.model, seed + 1)
 
-    def train_once(self, steps: int, merge_steps: int) -> float:
+    def train_once(self, steps: int, merge_steps: int, rate: float = PEAK_RATE) -> float:
         merging = self.step >= steps
         done, planned = (self.step - steps, merge_steps) if merging else (self.step, steps)
         for layer in (self.model.merge if merging else self.model.step).inner:
@@ -71,7 +78,7 @@ class Trainer:
         loss.backward()  # type: ignore[no-untyped-call]
         # Stop before a checkpoint can be spoilt.
         torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0, error_if_nonfinite=True)
-        self.optimisers[merging].descend(rate_at(done, planned))
+        self.optimisers[merging].descend(rate * rate_share(done, planned))
         self.step += 1
         return loss.item()
 
@@ -140,12 +147,19 @@ class Trainer:
 @click.option(
     "--merge-steps", type=int, help="Updates of the merging network.  [default: as shipped]"
 )
+@click.option(
+    "--start-from",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of ONNX files to train further. Use a new seed with it.",
+)
+@click.option("--rate", default=PEAK_RATE, help="The peak learning rate.")
 @click.option("--seed", default=0)
 @click.option("--threads", default=1)
 @click.option("--folder", type=Path, default="checkpoints", help="For checkpoints and ONNX files.")
 def main(
-    scale: int, steps: int | None, merge_steps: int | None, seed: int, threads: int, folder: Path
-) -> None:
+    scale: int, steps: int | None, merge_steps: int | None, start_from: Path | None, rate: float,
+    seed: int, threads: int, folder: Path,
+) -> None:  # fmt: skip
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     use_threads(1)
@@ -154,9 +168,11 @@ def main(
     trainer, checkpoint = Trainer(scale, seed), folder / f"x{scale}.pt"
     if checkpoint.exists():
         trainer.load(checkpoint)
+    elif start_from:
+        reload(trainer.model, start_from)
     losses = []
     while trainer.step < steps + merge_steps:
-        losses.append(trainer.train_once(steps, merge_steps))
+        losses.append(trainer.train_once(steps, merge_steps, rate))
         if trainer.step % CHECKPOINT_STEPS == 0 or trainer.step == steps + merge_steps:
             trainer.save(checkpoint)
             export(trainer.model, folder)

@@ -15,6 +15,7 @@ UPDATE_CONTRAST = 8.0  # levels; the size of that error
 PRIOR_STEP = 0.13, 0.067  # levels: on clean input, and more per level of error
 PRIOR_CORNER = 2.0, 0.13  # likewise
 REFIT = 0.6  # share of the gain that is applied again after the prior
+NOISE_DOUBT = 4.0  # this state holds some noise, and a frame that lacks that has not gone soft
 START_STEPS = 3
 START_ERROR = 6.0  # levels of error at which a lone frame is only half believed
 
@@ -33,7 +34,7 @@ class Adaptive:
     def update(self, state: State, frame: Measurement, prediction: Prediction) -> State:
         gain = kalman_gain(prediction.evidence, frame.novelty, frame.error)
         evidence = evidence_after(prediction.evidence, frame.novelty)
-        trust = sharpness_kept(frame.luma, prediction.innovation, frame.error)
+        trust = sharpness_kept(frame.luma, prediction.innovation, NOISE_DOUBT * frame.error)
         trust *= prediction.trust
         luma = _corrected(replace(prediction, trust=trust).trusted(frame), frame, gain)
         gain *= np.float32(REFIT)
