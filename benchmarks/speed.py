@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +31,7 @@ from dynsr_cli.pipeline.recipe import Recipe
 T = TypeVar("T")
 Row = list[object]
 SMALL, LARGE = (640, 360), (1920, 1080)
+PLAIN = "ffmpeg's Lanczos"
 STAGES = ("Decode", "Coarse motion, analysis", "Refine, warp, trust", "Fuse", "Chroma")
 
 
@@ -39,6 +40,7 @@ class Bench:
     clip: Path
     scratch: Path
     frames: int
+    rounds: int
     methods: tuple[str, ...]
 
     def source(self, size: tuple[int, int], frames: int) -> Path:
@@ -83,30 +85,23 @@ def measured(command: list[str]) -> tuple[float, int]:
 
 
 def ratio(bench: Bench) -> None:
-    source = bench.source(SMALL, bench.frames)
-    scaling = [
-        "-vf",
-        "scale=iw*2:ih*2:flags=lanczos",
-        "-c:v",
-        "libx264",
-        "-crf",
-        "18",
-        "-preset",
-        "medium",
-    ]
-    plain, memory = measured(
-        [*FFMPEG, "-i", str(source), *scaling, str(bench.scratch / "plain.mp4")]
-    )
-
-    def rows() -> Iterator[Row]:
-        yield ["ffmpeg's Lanczos", plain, 1.0, memory]
+    """The least time over the rounds, since other work on a shared host only ever adds to it."""
+    source, output = bench.source(SMALL, bench.frames), str(bench.scratch / "plain.mp4")
+    scaling = ["-vf", "scale=iw*2:ih*2:flags=lanczos"]
+    encoding = ["-c:v", "libx264", "-crf", "18", "-preset", "medium"]
+    for method in bench.methods:
+        bench.dynsr("run", bench.source(SMALL, 3), method)  # compiles, if that is needed
+    found: defaultdict[str, list[tuple[float, int]]] = defaultdict(list)
+    for _ in range(bench.rounds):
+        found[PLAIN].append(measured([*FFMPEG, "-i", str(source), *scaling, *encoding, output]))
         for method in bench.methods:
-            bench.dynsr("run", bench.source((64, 48), 3), method)  # compiles, if that is needed
-            seconds, peak = bench.dynsr("run", source, method)
-            yield [f"`{method}`", seconds, seconds / plain, peak]
-
+            found[f"`{method}`"].append(bench.dynsr("run", source, method))
+    rows = (
+        [name, min(runs)[0], max(runs)[0], min(runs)[0] / min(found[PLAIN])[0], min(runs)[1]]
+        for name, runs in found.items()
+    )
     title = f"640x360 to 720p H.264, {bench.frames} frames, whole process"
-    print_table(title, ["Method", "Seconds", "Ratio", "Peak MB"], rows())
+    print_table(title, ["Method", "Seconds", "Slowest round", "Ratio", "Peak MB"], rows)
 
 
 def stages(bench: Bench) -> None:
@@ -198,15 +193,18 @@ SUITES = {suite.__name__: suite for suite in (ratio, stages, growth)}
 @click.argument("clip", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
 @click.option("--frames", default=300, show_default=True)
+@click.option("--rounds", default=2, show_default=True, help="Of the ratio suite.")
 @click.option(
     "-m", "--method", "chosen", multiple=True, help="[default: all; for growth, adaptive]"
 )
-def main(clip: Path, suites: tuple[str, ...], frames: int, chosen: tuple[str, ...]) -> None:
+def main(
+    clip: Path, suites: tuple[str, ...], frames: int, rounds: int, chosen: tuple[str, ...]
+) -> None:
     use_threads(0)
     with tempfile.TemporaryDirectory() as scratch:
         for name in suites or SUITES:
             methods = chosen or (("adaptive",) if name == "growth" else tuple(METHODS))
-            SUITES[name](Bench(clip, Path(scratch), frames, methods))
+            SUITES[name](Bench(clip, Path(scratch), frames, rounds, methods))
 
 
 if __name__ == "__main__":

@@ -136,3 +136,10 @@ def test_smooth_has_no_seams_between_blocks(method, monkeypatch):
     whole = psnrs(smooth(small, settings), truth)
     monkeypatch.setattr("dynsr_cli.pipeline.smoothing.block_size", lambda _: 24)
     assert (whole - psnrs(smooth(small, settings), truth)).max() < 0.15
+
+
+@both_defaults
+def test_noise_that_the_next_frame_lacks_is_not_taken_for_lost_sharpness(method):
+    truth = np.array([cv2.GaussianBlur(frame, (0, 0), 6) for frame in scenes.shaken((96, 120), 20)])
+    small = recorded(truth, 2, noise=8)
+    assert gains(upscale(small, Settings(method=method)), small, truth)[10:].mean() > 6

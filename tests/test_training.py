@@ -12,7 +12,9 @@ from training import clips, merging, scenes  # noqa: E402
 from training.clips import make_clip, training_clip  # noqa: E402
 from training.export import export  # noqa: E402
 from training.model import SHAPES, Model, Shape  # noqa: E402
+from training.reload import reload  # noqa: E402
 from training.train import Trainer  # noqa: E402
+from training.winograd import convolved  # noqa: E402
 
 
 @pytest.fixture(autouse=True)
@@ -49,6 +51,28 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
     assert abs(stepped.luma - third.luma).mean() < tolerance
     assert abs(stepped.hidden - third.hidden).mean() < tolerance / 4
     assert abs(method.merge(third, second, frame) - merged[0, 0].numpy()).mean() < tolerance
+
+
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_exported_weights_can_be_read_back(scale, tmp_path):
+    first, second = Model(scale), Model(scale).eval()
+    features = [torch.randn(1, trunk.stem.in_channels, 8, 8) for trunk in first.children()]
+    first.step(5 * features[0])  # moves the ranges of the 8-bit layers
+    export(first.eval(), tmp_path)
+    reload(second, tmp_path)
+    for ours, theirs, values in zip(first.children(), second.children(), features, strict=True):
+        assert torch.allclose(ours(values), theirs(values), atol=5e-3)
+    torch.testing.assert_close(list(second.buffers()), list(first.buffers()))
+
+
+@pytest.mark.parametrize(("clips", "inputs", "outputs"), [(4, 48, 32), (3, 31, 7)])
+def test_winograd_matches_a_plain_convolution_and_its_gradients(clips, inputs, outputs):
+    shapes = [(clips, inputs, 8, 12), (outputs, inputs, 3, 3), (outputs,)]
+    operands = [torch.randn(shape, requires_grad=True) for shape in shapes]
+    ours, plain = convolved(*operands), torch.nn.functional.conv2d(*operands, padding=1)
+    push = torch.randn_like(plain)
+    found, expected = ([y, *torch.autograd.grad(y, operands, push)] for y in (ours, plain))
+    torch.testing.assert_close(found, expected, atol=2e-3, rtol=0)
 
 
 def test_the_gradient_through_the_products_operators_matches_finite_differences():
