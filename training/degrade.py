@@ -6,7 +6,7 @@ import av
 import numpy as np
 from numpy.random import Generator
 
-from dynsr_cli.analysis.blur import SIGMAS, blur_sigma, edge_sharpness, guessed_psf
+from dynsr_cli.analysis.blur import SIGMAS
 from dynsr_cli.analysis.compression import compression_error
 from dynsr_cli.analysis.noise import ROUNDING_NOISE
 from dynsr_cli.analysis.repeats import novelty
@@ -20,7 +20,7 @@ from dynsr_cli.media.quantiser import DECODER_OPTIONS, quantiser_step
 from dynsr_cli.picture import Picture
 from training.canvases import log_uniform
 
-GIVEN = (0.55, 0.37, 0.08)  # shares of usual, other and wide blurs among those that a user gives
+GUESSES = min(SIGMAS), max(SIGMAS)
 SIGMA_STEP = 0.01  # so that cameras, and their gains, are shared between clips
 GUESSED_SHARE = {2: 0.75, 3: 0.65, 4: 0.25}
 # Gaussian, box, bicubic and disk
@@ -28,8 +28,7 @@ BLUR_SHARES = {2: (0.34, 0.47, 0.18, 0.01), 3: (0.38, 0.4, 0.21, 0.01), 4: (0.56
 
 
 def measurements(random: Generator, clip: Plane, scale: int) -> list[Measurement]:
-    guessed = random.random() < GUESSED_SHARE[scale]
-    psf = _true_blur(random, scale, guessed)
+    psf, told, guessed = _blurs(random, scale)
     damage = random.choice(["clean", "noisy", "compressed"], p=[0.62, 0.14, 0.24])
     noise = log_uniform(random, 1, 16) if damage == "noisy" else 0.0
     if damage != "noisy" and random.random() < 0.4:
@@ -52,9 +51,6 @@ def measurements(random: Generator, clip: Plane, scale: int) -> list[Measurement
     # Fine texture makes an estimate of noise err high.
     misread = log_uniform(random, 0.1, 1.5) * guessed
     noise = float(np.linalg.norm([noise * random.lognormal(0, 0.15), ROUNDING_NOISE, misread]))
-    told = _guess(random, pictures, noise) if guessed else psf
-    if not guessed and random.random() < 0.02:  # a wrong --psf must not make the recursion run away
-        told = _gaussian(random.uniform(0.2, 1))
     camera, compression, out = camera_for(told, scale), None, []
     for index, picture in enumerate(pictures):
         compression = compression_error(picture, compression)
@@ -85,23 +81,29 @@ def through_x264(frames: list[np.ndarray], crf: float, b_frames: int) -> list[Pi
     return pictures
 
 
-def _true_blur(random: Generator, scale: int, guessed: bool) -> Psf:
+def _blurs(random: Generator, scale: int) -> tuple[Psf, Psf, bool]:
+    """The true blur, the one that the filter assumes, and whether that is a guess.
+
+    The product's estimator would not do for the guess: it reads generated scenes less well than
+    real ones, and a network trained on its answers learns to deblur too little.
+    """
     kind = random.choice(["gaussian", "box", "bicubic", "disk"], p=BLUR_SHARES[scale])
-    sigma = random.uniform(0.28, 0.58)
-    if not guessed:  # a network gains most where it has most examples, and 0.4 is a usual lens
-        sigma = random.choice([random.normal(0.4, 0.025), sigma, random.uniform(0.5, 1)], p=GIVEN)
+    guessed = random.random() < GUESSED_SHARE[scale]
+    # A network gains most where it has most examples, and most lenses are near 0.4.
+    sigma = random.normal(0.4, 0.025) if random.random() < 0.6 else random.uniform(0.28, 0.56)
+    if not guessed and random.random() < 0.08:
+        sigma = random.uniform(0.5, 1)
     if kind == "gaussian":
-        return _gaussian(sigma)
-    return Psf("disk", round(2 * sigma, 1)) if kind == "disk" else Psf(str(kind))
-
-
-def _guess(random: Generator, pictures: list[Picture], noise: float) -> Psf:
-    """By the product's estimator, so that a network learns how a soft scene misleads it."""
-    if random.random() < 0.12:  # real scenes mislead it more often than these do
-        return _gaussian(random.uniform(min(SIGMAS), max(SIGMAS)))
-    edges = np.concatenate([edge_sharpness(picture.luma, noise) for picture in pictures[:12]])
-    edges = np.tile(edges, 10)  # a whole frame would have many more
-    return guessed_psf(blur_sigma(edges, compression_error(pictures[0], None)))
+        psf = _gaussian(sigma)
+    elif kind == "disk":
+        psf = Psf("disk", round(2 * sigma, 1))
+    else:
+        psf, sigma = Psf(str(kind)), random.uniform(0.15, 0.42)  # a soft scene raises the guess
+    if guessed:
+        return psf, _gaussian(np.clip(sigma * random.uniform(0.8, 1.05), *GUESSES)), True
+    if random.random() < 0.02:  # a wrong --psf must not make the recursion run away
+        return psf, _gaussian(random.uniform(0.2, 1)), False
+    return psf, psf, False
 
 
 def _gaussian(sigma: float) -> Psf:

@@ -69,7 +69,7 @@ def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> 
                 path = 0 * camera
         layers.append(_layer(random, picture, opacity, path, side))
     # Real pictures are rarely sharp to the pixel; some are sharpened in the camera.
-    softness = log_uniform(random, 0.3, 1.1) if random.random() < 0.75 else random.uniform(1, 2)
+    softness = log_uniform(random, 0.3, 1.1) if random.random() < 0.8 else random.uniform(1, 2)
     wavering = random.uniform(0, 0.4) * (
         random.random() < 0.1
     )  # jolts, or the air over a telescope
