@@ -34,6 +34,16 @@ def test_flat_stays_flat(scale, level):
     assert abs(method.merge(state, state, frame) - level).max() < 0.01
 
 
+def test_with_two_views_a_turned_negative_gives_the_same_result_turned_back():
+    def merged(luma):
+        method, frame = Learned(4), measurement(luma, Camera(Psf("box"), 4))
+        state = method.start(frame)
+        return method.merge(state, state, frame)
+
+    luma = scenes.canvas(24, 30)
+    assert abs(255 - merged(255 - luma[::-1, ::-1])[::-1, ::-1] - merged(luma)).max() < 0.01
+
+
 @every_scale
 def test_the_output_explains_a_clean_input(scale):
     small = scenes.recorded(scenes.shaken((32 * scale, 40 * scale), 10), scale, 0.4, noise=1)

@@ -39,7 +39,7 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
         merged = model.merged(
             states[3], states[2], model.advance(states[0], [frame], [None]).luma, [frame]
         )
-    method = Learned(scale, tmp_path)
+    method = Learned(scale, tmp_path, one_view=True)
     first, second, third = (
         LearnedState(s.luma[0, 0].numpy(), s.evidence[0, 0].numpy(), s.hidden[0].numpy())
         for s in states[1:]

@@ -24,8 +24,8 @@ from training.soap import Soap
 
 CHECKPOINT_VERSION = 2
 CHECKPOINT_STEPS = 100
-STEPS = {2: 20_600, 3: 3_000, 4: 13_400}
-MERGE_STEPS = {2: 1_200, 3: 800, 4: 2_200}
+STEPS = {2: 38_000, 3: 7_400, 4: 25_000}  # about what the shipped networks had in all
+MERGE_STEPS = {2: 1_200, 3: 800, 4: 1_800}
 LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
 PEAK_RATE = 2e-3

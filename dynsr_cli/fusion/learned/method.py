@@ -7,9 +7,12 @@
 `base` is the linear single-frame estimate, `K r` the linear update for the innovation `r`, and `A`
 the alias gain. The network gives `correction` and five gates. `training/model.py` is the
 differentiable twin of this file.
+
+At x4 the network also looks at the frame turned half round and made negative, with hidden
+channels of its own. It errs differently there, so the mean of its two answers is better.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -25,14 +28,35 @@ from dynsr_cli.imaging.filters import minus, relit, resized, times
 from dynsr_cli.imaging.kernels import thread_count
 from dynsr_cli.imaging.warp import CUBIC, warp
 
+TWO_VIEW_SCALES = (4,)  # twice the network's time buys 0.05 dB
+Answer = tuple[list[Plane], Plane, Plane]  # gates from 0 to 1, the correction, other channels
+
 
 @dataclass(frozen=True, eq=False)
 class LearnedState(State):
-    hidden: Plane  # (channels, rows, columns) on the cell grid
+    hidden: Plane  # (channels, rows, columns) on the cell grid; one view's after the other's
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    pictures: list[Plane]  # in levels, at the input's size or the output's
+    shares: list[Plane]
+    context: list[Plane]  # one value a cell is enough
+    hidden: list[Plane]
+
+    def views(self) -> tuple["Question", "Question"]:
+        own, other = zip(*(np.split(channels, 2) for channels in self.hidden), strict=True)
+        pictures, shares, context, hidden = (
+            [_turned(plane) for plane in planes]
+            for planes in (self.pictures, self.shares, self.context, other)
+        )
+        negatives = [np.negative(picture, out=picture) for picture in pictures]
+        return replace(self, hidden=list(own)), Question(negatives, shares, context, hidden)
 
 
 class Learned:
-    def __init__(self, scale: int, weights: Path | None = None) -> None:
+    def __init__(self, scale: int, weights: Path | None = None, one_view: bool = False) -> None:
+        self._views = 2 if scale in TWO_VIEW_SCALES and not one_view else 1
         self._scale, self._cell, self._weights = scale, terms.CELL[scale], weights
 
     def start(self, frame: Measurement) -> LearnedState:
@@ -40,7 +64,7 @@ class Learned:
         nothing = full(frame.luma.shape, 0)
         still = full((2, *nothing.shape), 0)
         prediction = Prediction(still, base, nothing, nothing, nothing, 1, 0)
-        hidden = full((self._load("step").hidden_channels, *self._cells(frame)), 0)
+        hidden = full((self._views * self._load("step").hidden_channels, *self._cells(frame)), 0)
         return self.update(LearnedState(base, nothing, hidden), frame, prediction)
 
     def update(
@@ -55,15 +79,14 @@ class Learned:
         flow = empty(2, *grid)
         for plane, source in zip(flow, prediction.flow, strict=True):
             np.multiply(self._pooled(source, grid), 1 / self._cell, out=plane)
-        (prior, refit, keep, gain, alias), correction, hidden = self._ask(
-            "step",
-            frame,
+        question = Question(
             pictures=[news, detail, prediction.innovation],
             shares=[prediction.trust],
             context=[times(prediction.evidence, 1 / terms.MEMORY), frame.novelty],
             hidden=[warp(state.hidden, flow, CUBIC)],
-            gates=5,
         )
+        gates, correction, hidden = self._ask("step", frame, question, gates=5)
+        prior, refit, keep, gain, alias = gates
         np.minimum(keep, terms.most_kept(frame, prediction), out=keep)
         gain -= 1  # `news` holds the whole update
         gain *= keep
@@ -90,35 +113,42 @@ class Learned:
         gained = minus(mean, self.start(frame).luma)
         news = minus(mean, terms.linear_gains(frame)[0].spread(frame.luma))
         detail, activity = terms.detail_and_activity(frame.luma)
-        (prior, refit, share, boost), correction, _ = self._ask(
-            "merge",
-            frame,
+        question = Question(
             pictures=[news, detail, apart, gained],
             shares=[],
             context=[times(state.evidence, 1 / terms.MEMORY) for state in (forward, backward)],
             hidden=[forward.hidden, backward.hidden],
-            gates=4,
         )
+        (prior, refit, share, boost), correction, _ = self._ask("merge", frame, question, gates=4)
         activity *= terms.LEVELS
         luma = with_terms(forward.luma, (share, apart), (boost, gained), (activity, correction))
         return _finished(luma, frame, prior, refit)
 
-    def _ask(
-        self, name: str, frame: Measurement, *, pictures: list[Plane], shares: list[Plane],
-        context: list[Plane], hidden: list[Plane], gates: int,
-    ) -> tuple[list[Plane], Plane, Plane]:  # fmt: skip
-        """Run a network. Returns its gates (0 to 1), its correction and its other channels."""
+    def _ask(self, name: str, frame: Measurement, question: Question, gates: int) -> Answer:
+        if self._views == 1:
+            return self._ask_once(name, frame, question, gates)
+        (opened, correction, hidden), (other_gates, negative, other_hidden) = (
+            self._ask_once(name, frame, view, gates) for view in question.views()
+        )
+        pairs = zip([*opened, correction], [*other_gates, times(negative, -1.0)], strict=True)
+        for ours, other in pairs:
+            ours += other[::-1, ::-1]
+            ours *= np.float32(0.5)
+        both = empty(2 * len(hidden), *hidden.shape[1:])
+        return opened, correction, np.concatenate([hidden, _turned(other_hidden)], out=both)
+
+    def _ask_once(self, name: str, frame: Measurement, question: Question, gates: int) -> Answer:
         network, grid = self._load(name), self._cells(frame)
         height, width = frame.luma.shape
         features, at = empty(network.inputs, *grid), 0
-        for planes, factor in ((pictures, 1 / terms.LEVELS), (shares, 1.0)):
+        for planes, factor in ((question.pictures, 1 / terms.LEVELS), (question.shares, 1.0)):
             for plane in planes:
                 side = self._cell * (len(plane) // height)
                 cells.to_cells(cells.padded(plane, grid, side), factor, features[at : at + side**2])
                 at += side**2
-        pooled = [self._pooled(plane, grid) for plane in context]
+        pooled = [self._pooled(plane, grid) for plane in question.context]
         channels: list[Plane | float] = [*pooled, *terms.conditions(frame)]
-        for channel in chain(channels, *hidden):
+        for channel in chain(channels, *question.hidden):
             features[at] = channel
             at += 1
         features[at:] = 0  # spare channels, which round the count up for speed
@@ -150,6 +180,12 @@ def _finished(luma: Plane, frame: Measurement, prior: Plane, refit: Plane) -> Pl
     blended(luma, terms.smoothed(luma), prior, out=luma)
     refit *= frame.camera.innovation(frame.luma, luma)
     return terms.linear_gains(frame)[1].spread(refit, onto=luma)
+
+
+def _turned(planes: Plane) -> Plane:
+    out = empty(*planes.shape)
+    out[...] = planes[..., ::-1, ::-1]
+    return out
 
 
 def _sigmoid(values: Plane) -> Plane:
