@@ -10,6 +10,7 @@ from dynsr_cli import Settings, upscale
 from dynsr_cli.fusion.learned import Learned, cells, network, terms
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.motion.predict import Link, predict
 from tests import scenes
 from tests.dense import measurement, noise
 
@@ -32,6 +33,17 @@ def test_flat_stays_flat(scale, level):
     state = method.start(frame)
     assert abs(state.luma - level).max() < 0.01
     assert abs(method.merge(state, state, frame) - level).max() < 0.01
+
+
+@every_scale
+def test_where_a_flash_burns_out_the_picture_no_ghost_stays(scale):
+    method, camera = Learned(scale), Camera(Psf("box"), scale)
+    scene = scenes.canvas(40, 60)
+    state = method.start(measurement(scene, camera))
+    burnt = measurement(np.where(np.arange(60) < 40, 255, 0.5 * scene + 150), camera)
+    link = Link("flow", np.zeros((2, 40, 60), np.float32), 0.5, 150)
+    luma = method.update(state, burnt, predict(state, burnt, link)).luma
+    assert abs(luma[:, : 30 * scale] - 255).mean() < 0.2
 
 
 def test_with_two_views_a_turned_negative_gives_the_same_result_turned_back():

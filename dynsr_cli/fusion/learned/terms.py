@@ -11,7 +11,7 @@ import numpy as np
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import high_pass, local_mean
+from dynsr_cli.imaging.filters import high_pass, local_mean, times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.polyphase import Stencil
 from dynsr_cli.motion.trust import sharpness_kept
@@ -26,6 +26,7 @@ MEMORY = 24.0  # frames of evidence
 CONDITIONS = 5
 ALIAS_RANGE = 2.0  # the most of the alias gain, either way, that a network may ask for
 MOST_ALIAS_LOOP = 0.7
+LEAST_TRUST = 0.1  # below this, less of the prediction may be kept
 SLOW = 0.1  # input pixels a frame
 LEAK, SLOW_LEAK = 0.02, 0.05  # of the prediction, each frame
 
@@ -76,7 +77,8 @@ def most_kept(frame: Measurement, prediction: Prediction) -> Plane:
     """A limit on the `keep` gate, which holds whatever a network says."""
     limit = sharpness_kept(frame.luma, prediction.innovation, frame.error)
     _leak(*prediction.flow, limit)
-    return limit
+    # No training clip fails as grossly as a flash that burns out half of the picture.
+    return np.minimum(limit, times(prediction.trust, 1 / LEAST_TRUST), out=limit)
 
 
 @kernel
