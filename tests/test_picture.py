@@ -1,5 +1,6 @@
 """Only the picture's size and sharpness change."""
 
+import os
 import re
 from pathlib import Path
 
@@ -302,3 +303,12 @@ def test_a_change_of_size_is_fitted_without_squashing():
     frames = decoded("out.mp4")
     assert frames.shape == (15, 96, 128, 3)
     assert (frames[:, 48, :, 1] > 128).sum(axis=1).tolist() == [128] * 10 + [48] * 5
+
+
+def test_a_two_frame_hevc_segment_does_not_depend_on_what_was_in_memory():
+    write_video("in.mp4", scene()[:2], "-crf 5 -pix_fmt yuv420p")
+    dirty = os.environ | {"MALLOC_PERTURB_": "254"}  # glibc then fills new memory with ones
+    assert (
+        dynsr("run", "in.mp4", "-o", "out.mp4", "--codec", "hevc", *QUICK, "-q", env=dirty).said
+        == []
+    )

@@ -119,7 +119,11 @@ class SegmentWriter:
         self._container.mux(self._stream.encode(frame))
 
     def finish(self) -> None:
-        self._container.mux(self._stream.encode(None))
+        packets = self._stream.encode(None)
+        if self._count <= 2:  # too few to be reordered, and x265 leaves their times uninitialised
+            for packet in packets:
+                packet.dts = packet.pts
+        self._container.mux(packets)
         self._container.close()
 
     def abandon(self) -> None:
