@@ -307,8 +307,8 @@ def test_a_change_of_size_is_fitted_without_squashing():
 
 def test_a_two_frame_hevc_segment_does_not_depend_on_what_was_in_memory():
     write_video("in.mp4", scene()[:2], "-crf 5 -pix_fmt yuv420p")
-    dirty = os.environ | {"MALLOC_PERTURB_": "254"}  # glibc then fills new memory with ones
+    dirty = os.environ | {"MALLOC_PERTURB_": "1"}  # glibc then fills new memory with 0xFE
     assert (
-        dynsr("run", "in.mp4", "-o", "out.mp4", "--codec", "hevc", *QUICK, "-q", env=dirty).said
+        dynsr("run", "in.mp4", "-o", "out.mkv", "--codec", "hevc", *QUICK, "-q", env=dirty).said
         == []
     )
