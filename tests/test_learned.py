@@ -80,20 +80,25 @@ def test_a_long_run_does_not_drift(scale, scene, psf):
     assert departure[-50:].mean() < 1.15 * departure[50:100].mean() + 0.2
 
 
-def test_bands_give_the_same_picture_as_the_whole_frame(monkeypatch):
-    frame = measurement(scenes.canvas(200, 24), Camera(Psf("box"), 4))
-    whole = Learned(4).start(frame).luma
+@every_scale
+def test_bands_give_the_same_picture_as_the_whole_frame(scale, monkeypatch):
+    frame = measurement(scenes.canvas(233, 25), Camera(Psf("box"), scale))
+    whole = Learned(scale).start(frame)
     monkeypatch.setattr(network, "BAND_CELLS", 100)
-    assert np.allclose(Learned(4).start(frame).luma, whole, atol=0.01)
+    banded = Learned(scale).start(frame)
+    assert np.allclose(banded.luma, whole.luma, atol=0.01)
+    assert np.allclose(banded.hidden, whole.hidden, atol=0.001)
 
 
 def test_cell_kernels_match_numpy():
-    plane, channels = noise(9, 12), np.empty((9, 3, 4), np.float32)
-    cells.to_cells(plane, 0.5, channels)
+    plane, channels = noise(12, 12), np.empty((9, 3, 4), np.float32)
+    assert cells.to_cells(plane, 0.5, 1, channels) == 9
     assert np.array_equal(
-        channels, 0.5 * plane.reshape(3, 3, 4, 3).transpose(1, 3, 0, 2).reshape(9, 3, 4)
+        channels, 0.5 * plane[3:].reshape(3, 3, 4, 3).transpose(1, 3, 0, 2).reshape(9, 3, 4)
     )
-    assert np.array_equal(cells.from_cells(channels, np.empty_like(plane)), 0.5 * plane)
+    back = np.empty((6, 12), np.float32)
+    assert cells.from_cells(channels, 1, back) == 9
+    assert np.array_equal(back, 0.5 * plane[6:])
 
 
 def test_the_limit_on_keeping_matches_numpy():

@@ -27,7 +27,8 @@ def few_canvases(monkeypatch):
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
-def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
+def test_a_training_step_and_the_exported_step_agree(scale, tmp_path, monkeypatch):
+    monkeypatch.setattr("dynsr_cli.fusion.learned.method.TWO_VIEW_SCALES", ())
     model, clip = Model(scale).eval(), make_clip(0, 1, scale, 3)
     with torch.no_grad():
         for trunk in (model.step, model.merge):
@@ -39,7 +40,7 @@ def test_a_training_step_and_the_exported_step_agree(scale, tmp_path):
         merged = model.merged(
             states[3], states[2], model.advance(states[0], [frame], [None]).luma, [frame]
         )
-    method = Learned(scale, tmp_path, one_view=True)
+    method = Learned(scale, tmp_path)
     first, second, third = (
         LearnedState(s.luma[0, 0].numpy(), s.evidence[0, 0].numpy(), s.hidden[0].numpy())
         for s in states[1:]

@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from dynsr_cli.fusion.learned.network import file_name
 from training.model import Model, Trunk
 from training.quantised import BRANCH_RANGE, IntegerConv
 
@@ -16,8 +17,8 @@ CHANNEL_BLOCK = 16  # its fast convolutions need whole blocks of input channels
 
 def export(model: Model, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, trunk in (("step", model.step), ("merge", model.merge)):
-        path = folder / f"{name}-x{model.scale}.onnx"
+    for role, trunk in model.trunks().items():
+        path = folder / file_name(role, model.scale)
         partial = path.with_suffix(".partial")
         partial.write_bytes(_graph(trunk, model.shape.hidden).SerializeToString())
         partial.replace(path)

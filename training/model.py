@@ -100,6 +100,9 @@ class Model(nn.Module):
         self.merge = Trunk(inputs, fine + 4 * coarse, shape)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
+    def trunks(self) -> dict[str, Trunk]:
+        return {"step": self.step, "merge": self.merge}
+
     def blank(self, clips: int, height: int, width: int) -> Batch:
         return Batch(
             torch.zeros(clips, 1, height * self.scale, width * self.scale),

@@ -8,13 +8,14 @@ import onnx
 import torch
 from onnx import numpy_helper
 
+from dynsr_cli.fusion.learned.network import file_name
 from training.model import Model, Trunk
 from training.quantised import IntegerConv
 
 
 def reload(model: Model, folder: Path) -> None:
-    for name, trunk in (("step", model.step), ("merge", model.merge)):
-        _fill(trunk, onnx.load(folder / f"{name}-x{model.scale}.onnx").graph)
+    for role, trunk in model.trunks().items():
+        _fill(trunk, onnx.load(folder / file_name(role, model.scale)).graph)
 
 
 @torch.no_grad()

@@ -26,7 +26,8 @@ T = TypeVar("T")
 OVERLAP = 16  # frames
 LONGEST_BLOCK = 48
 # Output pixels held at once. Large frames get more, or the overlap would be most of the work.
-HELD_PIXELS, MOST_HELD_PIXELS, SHORTEST_BLOCK = 22_000_000, 80_000_000, 10
+HELD_PIXELS, MOST_HELD_PIXELS, SHORTEST_BLOCK = 28_000_000, 80_000_000, 10
+BUSY_FRAMES = 14  # the share of that which goes to the frames being worked on and encoded
 
 
 def smoothed(
@@ -61,7 +62,7 @@ def block_size(frame: Measurement) -> int:
     chroma = 0 if picture.chroma is None else picture.chroma.size
     pixels = (picture.luma.size + chroma) * scale**2 // 3 * 2 + 1  # as if it were 4:2:0
     shortest = max(min(SHORTEST_BLOCK, MOST_HELD_PIXELS // pixels), 4)
-    return min(max(HELD_PIXELS // pixels, shortest), LONGEST_BLOCK)
+    return min(max(HELD_PIXELS // pixels - BUSY_FRAMES, shortest), LONGEST_BLOCK)
 
 
 def backward(observations: list[Observation]) -> Iterator[Observation]:

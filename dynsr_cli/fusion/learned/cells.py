@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane
-from dynsr_cli.imaging.kernels import constant, kernel, over_rows
+from dynsr_cli.imaging.kernels import constant, kernel
 
 
 def padded(plane: Plane, grid: tuple[int, int], side: int) -> Plane:
@@ -12,40 +12,38 @@ def padded(plane: Plane, grid: tuple[int, int], side: int) -> Plane:
     return np.pad(plane, missing, "edge") if missing[0][1] or missing[1][1] else plane
 
 
-def to_cells(plane: Plane, factor: float, channels: Plane) -> None:
-    """Space to depth: fill `channels`, one per place in a cell, with `factor * plane`."""
-    side = constant(plane.shape[0] // channels.shape[1])
-    over_rows(
-        _to_cells, channels.shape[1], plane.size // 2, plane, np.float32(factor), side, channels
-    )
+def to_cells(plane: Plane, factor: float, top: int, channels: Plane) -> int:
+    """Space to depth: `factor * plane`, from cell row `top` down, into the first channels.
+
+    Returns how many that took: one for each place in a cell.
+    """
+    side = plane.shape[1] // channels.shape[2]
+    _to_cells(plane[top * side :], np.float32(factor), constant(side), channels)
+    return side**2
 
 
-def from_cells(channels: Plane, plane: Plane) -> Plane:
-    """Depth to space, into `plane`."""
-    side = constant(plane.shape[0] // channels.shape[1])
-    over_rows(_from_cells, channels.shape[1], plane.size // 2, channels, side, plane)
-    return plane
-
-
-@kernel
-def _to_cells(
-    start: int, stop: int, plane: Plane, factor: np.float32, unroll: tuple[int, ...], out: Plane
-) -> None:
-    side = len(unroll)
-    for y in range(start, stop):
-        for place in range(side * side):
-            source, target = plane[y * side + place // side, place % side :], out[place, y]
-            for x in range(len(target)):
-                target[x] = factor * source[np.uint64(x * side)]
+def from_cells(channels: Plane, top: int, plane: Plane) -> int:
+    """Depth to space: fill `plane` from the first channels, from their row `top` down."""
+    side = plane.shape[1] // channels.shape[2]
+    _from_cells(channels, top, constant(side), plane)
+    return side**2
 
 
 @kernel
-def _from_cells(
-    start: int, stop: int, channels: Plane, unroll: tuple[int, ...], plane: Plane
-) -> None:
+def _to_cells(plane: Plane, factor: np.float32, unroll: tuple[int, ...], channels: Plane) -> None:
     side = len(unroll)
-    for y in range(start * side, stop * side):
+    for y in range(channels.shape[1] * side):
+        source, first = plane[y], y % side * side
+        for x in range(channels.shape[2]):
+            for place in range(side):
+                channels[first + place, y // side, x] = factor * source[np.uint64(x * side + place)]
+
+
+@kernel
+def _from_cells(channels: Plane, top: int, unroll: tuple[int, ...], plane: Plane) -> None:
+    side = len(unroll)
+    for y in range(len(plane)):
         target, first = plane[y], y % side * side
         for x in range(channels.shape[2]):
             for place in range(side):
-                target[np.uint64(x * side + place)] = channels[first + place, y // side, x]
+                target[np.uint64(x * side + place)] = channels[first + place, top + y // side, x]

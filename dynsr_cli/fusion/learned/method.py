@@ -20,7 +20,7 @@ import numpy as np
 
 from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.learned import cells, terms
-from dynsr_cli.fusion.learned.network import Network, load_network
+from dynsr_cli.fusion.learned.network import Feature, Network, load_network
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.blend import blended, with_terms
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, full
@@ -35,6 +35,21 @@ Answer = tuple[list[Plane], Plane, Plane]  # gates from 0 to 1, the correction, 
 @dataclass(frozen=True, eq=False)
 class LearnedState(State):
     hidden: Plane  # (channels, rows, columns) on the cell grid; one view's after the other's
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    """What is known of a frame without any network."""
+
+    base: Plane
+    detail: Plane
+    say: Plane  # levels for each unit of a network's correction
+
+    @classmethod
+    def of(cls, frame: Measurement) -> "Plain":
+        detail, activity = terms.detail_and_activity(frame.luma)
+        activity *= terms.LEVELS
+        return cls(terms.linear_gains(frame)[0].spread(frame.luma), detail, activity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,43 +70,66 @@ class Question:
 
 
 class Learned:
-    def __init__(self, scale: int, weights: Path | None = None, one_view: bool = False) -> None:
-        self._views = 2 if scale in TWO_VIEW_SCALES and not one_view else 1
+    def __init__(self, scale: int, weights: Path | None = None) -> None:
+        self._views = 2 if scale in TWO_VIEW_SCALES else 1
         self._scale, self._cell, self._weights = scale, terms.CELL[scale], weights
 
     def start(self, frame: Measurement) -> LearnedState:
-        base = terms.linear_gains(frame)[0].spread(frame.luma)
-        nothing = full(frame.luma.shape, 0)
-        still = full((2, *nothing.shape), 0)
-        prediction = Prediction(still, base, nothing, nothing, nothing, 1, 0)
-        hidden = full((self._views * self._load("step").hidden_channels, *self._cells(frame)), 0)
-        return self.update(LearnedState(base, nothing, hidden), frame, prediction)
+        return self._alone(frame, Plain.of(frame))
 
     def update(
         self, state: LearnedState, frame: Measurement, prediction: Prediction
     ) -> LearnedState:
-        enlarge, fold_in = terms.linear_gains(frame)
-        base, update = enlarge.spread(frame.luma), fold_in.spread(prediction.innovation)
-        news = minus(prediction.luma, base)
-        news += update
-        detail, activity = terms.detail_and_activity(frame.luma)
         grid = self._cells(frame)
         flow = empty(2, *grid)
         for plane, source in zip(flow, prediction.flow, strict=True):
             np.multiply(self._pooled(source, grid), 1 / self._cell, out=plane)
+        return self._step(frame, Plain.of(frame), prediction, warp(state.hidden, flow, CUBIC))
+
+    def merge(self, forward: LearnedState, backward: LearnedState, frame: Measurement) -> Plane:
+        """Both passes began from the same prior, so what each added to it should add up.
+
+        The estimate from this frame alone stands for that prior.
+        """
+        plain, apart = Plain.of(frame), minus(backward.luma, forward.luma)
+        mean = times(apart, 0.5)
+        mean += forward.luma
+        gained = minus(mean, self._alone(frame, plain).luma)
         question = Question(
-            pictures=[news, detail, prediction.innovation],
+            pictures=[np.subtract(mean, plain.base, out=mean), plain.detail, apart, gained],
+            shares=[],
+            context=[times(state.evidence, 1 / terms.MEMORY) for state in (forward, backward)],
+            hidden=[forward.hidden, backward.hidden],
+        )
+        (prior, refit, share, boost), correction, _ = self._ask("merge", frame, question, gates=4)
+        luma = with_terms(forward.luma, (share, apart), (boost, gained), (plain.say, correction))
+        return _finished(luma, frame, prior, refit)
+
+    def _alone(self, frame: Measurement, plain: Plain) -> LearnedState:
+        nothing = full(frame.luma.shape, 0)
+        still = full((2, *nothing.shape), 0)
+        prediction = Prediction(still, plain.base, nothing, nothing, nothing, 1, 0)
+        hidden = full((self._views * self._load("step").hidden_channels, *self._cells(frame)), 0)
+        return self._step(frame, plain, prediction, hidden)
+
+    def _step(
+        self, frame: Measurement, plain: Plain, prediction: Prediction, hidden: Plane
+    ) -> LearnedState:
+        update = terms.linear_gains(frame)[1].spread(prediction.innovation)
+        news = minus(prediction.luma, plain.base)
+        news += update
+        question = Question(
+            pictures=[news, plain.detail, prediction.innovation],
             shares=[prediction.trust],
             context=[times(prediction.evidence, 1 / terms.MEMORY), frame.novelty],
-            hidden=[warp(state.hidden, flow, CUBIC)],
+            hidden=[hidden],
         )
         gates, correction, hidden = self._ask("step", frame, question, gates=5)
         prior, refit, keep, gain, alias = gates
         np.minimum(keep, terms.most_kept(frame, prediction), out=keep)
         gain -= 1  # `news` holds the whole update
         gain *= keep
-        activity *= terms.LEVELS
-        luma = with_terms(base, (keep, news), (gain, update), (activity, correction))
+        luma = with_terms(plain.base, (keep, news), (gain, update), (plain.say, correction))
         alias = relit(alias, 2 * terms.ALIAS_RANGE, -terms.ALIAS_RANGE)
         alias *= keep
         alias *= prediction.innovation
@@ -99,36 +137,14 @@ class Learned:
         return LearnedState(
             _finished(luma, frame, prior, refit),
             evidence_after(prediction.evidence, frame.novelty, terms.MEMORY),
-            np.tanh(hidden, out=empty(*hidden.shape)),
+            np.tanh(hidden, out=hidden),
         )
 
-    def merge(self, forward: LearnedState, backward: LearnedState, frame: Measurement) -> Plane:
-        """Both passes began from the same prior, so what each added to it should add up.
-
-        The estimate from this frame alone stands for that prior.
-        """
-        apart = minus(backward.luma, forward.luma)
-        mean = times(apart, 0.5)
-        mean += forward.luma
-        gained = minus(mean, self.start(frame).luma)
-        news = minus(mean, terms.linear_gains(frame)[0].spread(frame.luma))
-        detail, activity = terms.detail_and_activity(frame.luma)
-        question = Question(
-            pictures=[news, detail, apart, gained],
-            shares=[],
-            context=[times(state.evidence, 1 / terms.MEMORY) for state in (forward, backward)],
-            hidden=[forward.hidden, backward.hidden],
-        )
-        (prior, refit, share, boost), correction, _ = self._ask("merge", frame, question, gates=4)
-        activity *= terms.LEVELS
-        luma = with_terms(forward.luma, (share, apart), (boost, gained), (activity, correction))
-        return _finished(luma, frame, prior, refit)
-
-    def _ask(self, name: str, frame: Measurement, question: Question, gates: int) -> Answer:
+    def _ask(self, role: str, frame: Measurement, question: Question, gates: int) -> Answer:
         if self._views == 1:
-            return self._ask_once(name, frame, question, gates)
+            return self._ask_once(role, frame, question, gates)
         (opened, correction, hidden), (other_gates, negative, other_hidden) = (
-            self._ask_once(name, frame, view, gates) for view in question.views()
+            self._ask_once(role, frame, view, gates) for view in question.views()
         )
         pairs = zip([*opened, correction], [*other_gates, times(negative, -1.0)], strict=True)
         for ours, other in pairs:
@@ -137,35 +153,27 @@ class Learned:
         both = empty(2 * len(hidden), *hidden.shape[1:])
         return opened, correction, np.concatenate([hidden, _turned(other_hidden)], out=both)
 
-    def _ask_once(self, name: str, frame: Measurement, question: Question, gates: int) -> Answer:
-        network, grid = self._load(name), self._cells(frame)
+    def _ask_once(self, role: str, frame: Measurement, question: Question, gates: int) -> Answer:
+        network, grid, cell = self._load(role), self._cells(frame), self._cell
         height, width = frame.luma.shape
-        features, at = empty(network.inputs, *grid), 0
-        for planes, factor in ((question.pictures, 1 / terms.LEVELS), (question.shares, 1.0)):
-            for plane in planes:
-                side = self._cell * (len(plane) // height)
-                cells.to_cells(cells.padded(plane, grid, side), factor, features[at : at + side**2])
-                at += side**2
-        pooled = [self._pooled(plane, grid) for plane in question.context]
-        channels: list[Plane | float] = [*pooled, *terms.conditions(frame)]
-        for channel in chain(channels, *question.hidden):
-            features[at] = channel
-            at += 1
-        features[at:] = 0  # spare channels, which round the count up for speed
-        answer = network(features)
+        features: list[Feature] = [
+            (cells.padded(plane, grid, cell * len(plane) // height), factor)
+            for planes, factor in ((question.pictures, 1 / terms.LEVELS), (question.shares, 1.0))
+            for plane in planes
+        ]
+        features += [(self._pooled(plane, grid), 1.0) for plane in question.context]
+        features += [(None, value) for value in terms.conditions(frame)]
+        features += [(plane, 1.0) for plane in chain(*question.hidden)]
+        correction, *opened = (
+            empty(*(count * cell * zoom for count in grid)) for zoom in [self._scale] + [1] * gates
+        )
+        hidden = empty(network.hidden_channels if role == "step" else 0, *grid)
+        network(grid, features, [correction, *opened, *hidden])
+        correction = as_plane(correction[: height * self._scale, : width * self._scale])
+        return [_sigmoid(as_plane(gate[:height, :width])) for gate in opened], correction, hidden
 
-        def unpacked(first: int, zoom: int) -> Plane:
-            side = self._cell * zoom
-            whole = empty(grid[0] * side, grid[1] * side)
-            cells.from_cells(answer[first : first + side**2], whole)
-            return as_plane(whole[: height * zoom, : width * zoom])
-
-        fine, coarse = (self._cell * self._scale) ** 2, self._cell**2
-        opened = [_sigmoid(unpacked(fine + index * coarse, 1)) for index in range(gates)]
-        return opened, unpacked(0, self._scale), answer[fine + gates * coarse :]
-
-    def _load(self, name: str) -> Network:
-        return load_network(f"{name}-x{self._scale}", self._weights, thread_count())
+    def _load(self, role: str) -> Network:
+        return load_network(role, self._scale, self._weights, thread_count())
 
     def _cells(self, frame: Measurement) -> tuple[int, int]:
         height, width = frame.luma.shape
