@@ -28,7 +28,7 @@ def few_canvases(monkeypatch):
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
 def test_a_training_step_and_the_exported_step_agree(scale, tmp_path, monkeypatch):
-    monkeypatch.setattr("dynsr_cli.fusion.learned.method.TWO_VIEW_SCALES", ())
+    monkeypatch.setattr("dynsr_cli.fusion.learned.adviser.TWO_VIEW_SCALES", ())
     model, clip = Model(scale).eval(), make_clip(0, 1, scale, 3)
     with torch.no_grad():
         for trunk in (model.step, model.merge):

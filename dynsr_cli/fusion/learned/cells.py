@@ -6,7 +6,7 @@ from dynsr_cli.imaging.buffers import Plane
 from dynsr_cli.imaging.kernels import constant, kernel
 
 
-def padded(plane: Plane, grid: tuple[int, int], side: int) -> Plane:
+def padded(plane: Plane, grid: tuple[int, ...], side: int) -> Plane:
     """To a whole number of cells."""
     missing = [(0, count * side - length) for count, length in zip(grid, plane.shape, strict=True)]
     return np.pad(plane, missing, "edge") if missing[0][1] or missing[1][1] else plane
