@@ -158,3 +158,17 @@ def test_an_encoder_that_refuses_is_named_before_the_work(clip):
 def test_an_output_past_the_limit_is_refused():
     ffmpeg("-f lavfi -i color=size=2100x16:duration=0.1 in.mp4")
     assert "16800x128" in refusal("run", "in.mp4", "-o", "out.mp4", "-s", 8)
+
+
+def test_outputs_may_lie_on_another_disk_than_the_work_folder(clip, monkeypatch):
+    def within_one_disk(source, target, rename=Path.replace):
+        if ("disk" in source.parts) != ("disk" in target.parts):
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", within_one_disk)
+    Path("disk").mkdir()
+    for maps, end in (("disk/a.mp4", 0.2), ("disk/new/maps/", 0.4), ("disk/new/maps/", 0.2)):
+        dynsr("run", clip, "-o", "out.mp4", "-y", "--end", end, "--confidence", maps, *QUICK)
+    assert len(read_frames(Path("disk/new/maps"))) == len(times("disk/a.mp4")) > 0
+    assert sorted(path.name for path in Path("disk").iterdir()) == ["a.mp4", "new"]

@@ -28,7 +28,7 @@ def assemble(
         timeline = Timeline.fitted([time - window.origin for time in seconds], time_base, target)
         join(parts, timeline, target, companions.video_tags, work.scratch("joined"))
         mux(work.scratch("joined"), timeline.time_base, target, companions, window, finished)
-        _publish(finished, target.path)
+        publish_file(finished, target.path)
     elif target.kind == "frames":
         finished.mkdir()
         for frame in (frame for part in parts for frame in part.iterdir()):
@@ -41,13 +41,6 @@ def assemble(
             image = array_from_picture(mean_picture(map(np.load, parts), len(seconds) - 1))
         write_atomically(target.path, encoded(image, target.path.suffix))
     work.drop_scratch()
-
-
-def _publish(finished: Path, path: Path) -> None:
-    if finished.stat().st_dev == path.absolute().parent.stat().st_dev:
-        publish_file(finished, path)
-    else:  # a confidence video on another disk than the work folder
-        write_atomically(path, finished.read_bytes())
 
 
 def _link(source: Path, target: Path) -> None:

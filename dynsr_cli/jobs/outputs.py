@@ -1,7 +1,9 @@
 """Guarding outputs: checked before the work, and put in place whole after it."""
 
+import errno
 import os
 import secrets
+import shutil
 import signal
 import tempfile
 import threading
@@ -72,37 +74,66 @@ def check_distinct(outputs: Iterable[tuple[str, str | Path | None]]) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".dynsr-{secrets.token_hex(6)}.partial")
-    try:
+    with _replacing(path) as partial:
         partial.write_bytes(content)
-        publish_file(partial, path)
-    except OSError as error:
-        raise DynsrError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def publish_file(finished: Path, path: Path) -> None:
     flush(finished)
-    finished.replace(path)
+    if not _renamed(finished, path):
+        _copy(finished, path)
 
 
 def publish_frames(finished: Path, folder: Path) -> None:
     """Replace an earlier run's frames, and leave whatever else is in the folder."""
     with _uninterrupted():
-        if not folder.exists():
-            finished.replace(folder)
+        make_folder(folder.parent)
+        if not folder.exists() and _renamed(finished, folder):
             return
-        for stale in earlier_frames(folder):
-            stale.unlink()
-        for frame in finished.iterdir():
-            frame.replace(folder / frame.name)
+        make_folder(folder)
+        stale = set(earlier_frames(folder))
+        for frame in list(finished.iterdir()):
+            stale.discard(folder / frame.name)
+            if not _renamed(frame, folder / frame.name):
+                _copy(frame, folder / frame.name)
+        for frame in stale:
+            frame.unlink()
 
 
 def flush(path: Path) -> None:
     """Get a file onto the disk, so that a power cut cannot leave its name without its content."""
     with path.open("rb+") as file, suppress(PermissionError):
         os.fsync(file.fileno())
+
+
+def _renamed(source: Path, path: Path) -> bool:
+    """False if they are on different disks, as a work folder and a mounted folder can be."""
+    try:
+        source.replace(path)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        return False
+    return True
+
+
+def _copy(source: Path, path: Path) -> None:
+    with _replacing(path) as partial:
+        shutil.copyfile(source, partial)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A name to write to, beside `path`, which takes its place when the block ends."""
+    partial = path.with_name(f".dynsr-{secrets.token_hex(6)}.partial")
+    try:
+        yield partial
+        flush(partial)
+        partial.replace(path)
+    except OSError as error:
+        raise DynsrError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @contextmanager
