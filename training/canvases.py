@@ -7,6 +7,7 @@ from numpy.random import Generator
 from dynsr_cli.imaging.buffers import Plane, as_plane
 
 SIDE = 640  # canvas pixels, which are about half an output pixel each
+PRINTED_SHARE = 0.08
 GLYPHS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789&%#@?()/+="
 
 
@@ -25,6 +26,8 @@ def fractal_noise(random: Generator, side: int, slope: float) -> Plane:
 
 
 def canvas(random: Generator) -> Plane:
+    if random.random() < PRINTED_SHARE:
+        return _printed(random)
     textures = [_texture(random) for _ in range(3)]
     picture = 128 + 30 * fractal_noise(random, SIDE, 2.0)
     smallest = log_uniform(random, 4, 40)
@@ -46,6 +49,19 @@ def canvas(random: Generator) -> Plane:
         focus = np.clip(2 * fractal_noise(random, SIDE, 2.5), 0, 1)
         picture += focus * (cv2.GaussianBlur(picture, (0, 0), random.uniform(1.5, 6)) - picture)
     return as_plane(picture)
+
+
+def _printed(random: Generator) -> Plane:
+    """Flat inks on a plain ground, as on a sign, a page or a screen."""
+    ground = random.uniform(190, 250)
+    picture = np.full((SIDE, SIDE), ground, np.float32)
+    for _ in range(random.integers(40, 160)):
+        kind = int(random.choice(5, p=[0.15, 0.25, 0.05, 0.4, 0.15]))
+        radius = log_uniform(random, 12, 250 if kind == 3 else 90)
+        mask = _shape(random, kind, radius, 45.0 * random.integers(4))
+        window, mask = _placed(random, picture, mask)
+        window += mask * ((ground if random.random() < 0.25 else random.uniform(10, 200)) - window)
+    return picture
 
 
 def silhouette(random: Generator) -> Plane:
@@ -118,13 +134,19 @@ def _shape(random: Generator, kind: int, radius: float, angle: float) -> Plane:
     return as_plane(mask * np.float32(1 / 255))
 
 
-def _paint(
-    random: Generator, picture: Plane, mask: Plane, textures: list[Plane], tones: float
-) -> None:
+def _placed(random: Generator, picture: Plane, mask: Plane) -> tuple[Plane, Plane]:
+    """The window of the picture that a mask falls on, and the part of the mask inside it."""
     top, left = random.integers(-len(mask) // 2, SIDE - len(mask) // 2, 2)
     window = picture[max(top, 0) : top + len(mask), max(left, 0) : left + len(mask)]
     rows, columns = window.shape
-    mask = mask[max(-top, 0) :, max(-left, 0) :][:rows, :columns]
+    return window, mask[max(-top, 0) :, max(-left, 0) :][:rows, :columns]
+
+
+def _paint(
+    random: Generator, picture: Plane, mask: Plane, textures: list[Plane], tones: float
+) -> None:
+    window, mask = _placed(random, picture, mask)
+    rows, columns = window.shape
     slope_y, slope_x = random.normal(0, 25 / (len(mask) + 8), 2).astype(np.float32)
     y, x = (np.arange(n, dtype=np.float32) - n / 2 for n in (rows, columns))
     fill = np.float32(random.normal(128, tones)) + slope_y * y[:, None] + slope_x * x

@@ -16,7 +16,7 @@ from training.scenes import scene
 INPUT_SIDE = {2: 64, 3: 40, 4: 36}  # input pixels
 UNROLL = 4  # frames that a gradient passes back through
 USES = 3  # of each recording, each time turned another way; making one costs as much as using it
-LIVE_RECORDINGS = 64
+LIVE_RECORDINGS = 640  # with few, the last ones seen would bias how hard a network deblurs
 
 
 @dataclass

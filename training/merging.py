@@ -15,7 +15,7 @@ BATCH = 12
 GROUP_CLIPS = 6
 LENGTHS = (24, 12, 36, 24)  # frames, of one group after another
 GROUP_STEPS = 30  # a new group is filtered this often, so an example serves two or three times
-LIVE_GROUPS = 12
+LIVE_GROUPS = 30
 FIRST_GATES = (-2.0, 0.0, 0.0, -1.0)  # logits of the prior, the refit, the share and the boost
 
 

@@ -14,9 +14,10 @@ LIVE_CANVASES = 96  # a clip draws on this many; the window slides, so they are 
 CLIPS_PER_CANVAS = 4
 OVERSAMPLING = 2
 LONG = 64  # frames
+BARRED_SHARE = 0.2
 
 
-@lru_cache(maxsize=2 * LIVE_CANVASES)
+@lru_cache(maxsize=4 * LIVE_CANVASES)  # live recordings are made in any order
 def _canvas(seed: int, number: int) -> Plane:
     return canvas(np.random.default_rng([seed, 1, number]))
 
@@ -54,7 +55,7 @@ def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> 
     """(frames, side, side). `number` counts the clips made so far, and picks the canvases."""
     creeping = frames > LONG and random.random() < 0.5  # where false detail could build up
     speed, shake = (0.1, 0.01) if creeping else (1, 1)
-    speed, shake = speed * log_uniform(random, 0.2, 5), shake * log_uniform(random, 0.01, 2)
+    speed, shake = speed * log_uniform(random, 0.1, 5), shake * log_uniform(random, 0.01, 2)
     camera = _path(random, frames, speed, shake)
     if random.random() < 0.08:
         camera *= 0
@@ -88,7 +89,17 @@ def scene(random: Generator, seed: int, number: int, side: int, frames: int) -> 
         if sharpening:
             frame += sharpening * (frame - cv2.GaussianBlur(frame, (0, 0), 1.2))
         clip[index] = (frame - 128) * contrast + level
+    if random.random() < BARRED_SHARE:
+        _add_bars(random, clip)
     return np.clip(clip, 0, 255, out=clip)
+
+
+def _add_bars(random: Generator, clip: Plane) -> None:
+    """Black margins at two opposite sides, from a sliver of blanking to a letterbox."""
+    width, black = log_uniform(random, 0.15, 16), random.uniform(0, 20)
+    for lines in (clip, clip[..., ::-1]):
+        cover = np.clip(width * random.uniform(0.7, 1.3) - np.arange(clip.shape[2]), 0, 1)
+        lines += as_plane(cover) * (black - lines)
 
 
 def _path(random: Generator, frames: int, speed: float, shake: float) -> np.ndarray:

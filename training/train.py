@@ -22,11 +22,11 @@ from training.quantised import IntegerConv
 from training.reload import reload
 from training.soap import Soap
 
-CHECKPOINT_VERSION = 2
-CHECKPOINT_STEPS = 100
+CHECKPOINT_VERSION = 3
+CHECKPOINT_STEPS = 250
 STEPS = {2: 38_000, 3: 7_400, 4: 25_000}  # about what the shipped networks had in all
 MERGE_STEPS = {2: 1_200, 3: 800, 4: 1_800}
-LIVE_CLIPS = 48  # batches are drawn from these, so that one batch is unlike the last
+LIVE_CLIPS = 384  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
 PEAK_RATE = 2e-3
 WARM_UP_STEPS = 100
@@ -66,6 +66,11 @@ class Trainer:
         self.positions = [0] * live_clips
         self.states = self.model.blank(live_clips, INPUT_SIDE[scale], INPUT_SIDE[scale])
         self._examples = Examples(self.model, seed + 1)
+        self._merge_is_trained = False
+
+    def start_from(self, folder: Path) -> None:
+        reload(self.model, folder)
+        self._merge_is_trained = True
 
     def train_once(self, steps: int, merge_steps: int, rate: float = PEAK_RATE) -> float:
         merging = self.step >= steps
@@ -106,7 +111,7 @@ class Trainer:
         return torch.stack(losses).mean()
 
     def _merge_loss(self, step: int) -> Tensor:
-        if step == 0:
+        if step == 0 and not self._merge_is_trained:
             start_from_step(self.model)
         forward, backward, alone, frames, truth = self._examples.batch(step)
         return loss_of(self.model.merged(forward, backward, alone, frames), truth)
@@ -163,13 +168,13 @@ def main(
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     use_threads(1)
-    steps = steps or STEPS[scale]
+    steps = STEPS[scale] if steps is None else steps
     merge_steps = MERGE_STEPS[scale] if merge_steps is None else merge_steps
     trainer, checkpoint = Trainer(scale, seed), folder / f"x{scale}.pt"
+    if start_from:
+        trainer.start_from(start_from)
     if checkpoint.exists():
         trainer.load(checkpoint)
-    elif start_from:
-        reload(trainer.model, start_from)
     losses = []
     while trainer.step < steps + merge_steps:
         losses.append(trainer.train_once(steps, merge_steps, rate))
