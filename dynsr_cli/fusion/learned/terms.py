@@ -78,7 +78,8 @@ def most_kept(frame: Measurement, prediction: Prediction) -> Plane:
     limit = sharpness_kept(frame.luma, prediction.innovation, frame.error)
     _leak(*prediction.flow, limit)
     # No training clip fails as grossly as a flash that burns out half of the picture.
-    return np.minimum(limit, times(prediction.trust, 1 / LEAST_TRUST), out=limit)
+    believed = times(prediction.trust, 1 / LEAST_TRUST)
+    return np.minimum(limit, np.square(believed, out=believed), out=limit)
 
 
 @kernel
