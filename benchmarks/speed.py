@@ -195,7 +195,7 @@ SUITES = {suite.__name__: suite for suite in (ratio, stages, growth)}
 @click.option("--frames", default=300, show_default=True)
 @click.option("--rounds", default=2, show_default=True, help="Of the ratio suite.")
 @click.option(
-    "-m", "--method", "chosen", multiple=True, help="[default: all; for growth, adaptive]"
+    "-m", "--method", "chosen", multiple=True, help="[default: all; for growth, the two defaults]"
 )
 def main(
     clip: Path, suites: tuple[str, ...], frames: int, rounds: int, chosen: tuple[str, ...]
@@ -203,7 +203,7 @@ def main(
     use_threads(0)
     with tempfile.TemporaryDirectory() as scratch:
         for name in suites or SUITES:
-            methods = chosen or (("adaptive",) if name == "growth" else tuple(METHODS))
+            methods = chosen or (("adaptive", "learned") if name == "growth" else tuple(METHODS))
             SUITES[name](Bench(clip, Path(scratch), frames, rounds, methods))
 
 

@@ -24,8 +24,8 @@ from training.soap import Soap
 
 CHECKPOINT_VERSION = 3
 CHECKPOINT_STEPS = 250
-STEPS = {2: 38_000, 3: 7_400, 4: 25_000}  # about what the shipped networks had in all
-MERGE_STEPS = {2: 1_200, 3: 800, 4: 1_800}
+STEPS = {2: 87_000, 3: 23_000, 4: 42_000}  # about what the shipped networks had in all
+MERGE_STEPS = {2: 3_700, 3: 2_800, 4: 5_300}
 LIVE_CLIPS = 384  # batches are drawn from these, so that one batch is unlike the last
 BATCH = 4
 PEAK_RATE = 2e-3
