@@ -5,12 +5,14 @@ from importlib import resources
 import numpy as np
 import pytest
 
+from benchmarks.common import decimation
 from benchmarks.stability import long_clip
 from dynsr_cli import Settings, upscale
 from dynsr_cli.fusion.learned import Learned, cells, network, terms
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.motion.predict import Link, predict
+from sample_videos.scenes import street
 from tests import scenes
 from tests.dense import measurement, noise
 
@@ -81,6 +83,16 @@ def test_a_long_run_does_not_drift(scale, scene, psf):
 
 
 @every_scale
+@pytest.mark.parametrize(("grain", "psf"), [(0.5, "auto"), (2, "box")])
+def test_a_tripod_shot_grows_no_false_detail(scale, grain, psf):
+    sharp = street()[290 : 290 + 24 * scale, 400 : 400 + 24 * scale, 1].astype(np.float32)
+    shrink = decimation(24 * scale, scale, "box")
+    small = np.clip(shrink @ sharp @ shrink.T + grain * noise(200, 24, 24), 0, 255).round()
+    *_, last = upscale(small.astype(np.uint8), Settings(scale=scale, psf=psf))
+    assert (last - sharp).std() < (scenes.lanczos(small, scale)[-1] - sharp).std()
+
+
+@every_scale
 def test_bands_give_the_same_picture_as_the_whole_frame(scale, monkeypatch):
     frame = measurement(scenes.canvas(233, 25), Camera(Psf("box"), scale))
     whole = Learned(scale).start(frame)
@@ -103,9 +115,9 @@ def test_cell_kernels_match_numpy():
 
 def test_the_limit_on_keeping_matches_numpy():
     flow, limit = 0.2 * noise(2, 5, 9) + 3, noise(5, 9, seed=1)
-    slowness = np.maximum(1 - abs(flow - flow.round()).min(axis=0) / terms.SLOW, 0)
-    expected = limit * (1 - terms.LEAK - terms.SLOW_LEAK * slowness)
-    terms._leak(*flow, limit)
+    slowness = np.maximum(1 - abs(flow - flow.round()) / terms.SLOW, 0)
+    expected = limit * (1 - terms.LEAK - 0.1 * slowness.max(axis=0) - 0.2 * slowness.min(axis=0))
+    terms._leak(*flow, np.float32(0.1), np.float32(0.2), limit)
     assert np.allclose(limit, expected, atol=1e-5)
 
 

@@ -28,7 +28,10 @@ ALIAS_RANGE = 2.0  # the most of the alias gain, either way, that a network may 
 MOST_ALIAS_LOOP = 0.7
 LEAST_TRUST = 0.1  # below this, less of the prediction may be kept
 SLOW = 0.1  # input pixels a frame
-LEAK, SLOW_LEAK = 0.02, 0.05  # of the prediction, each frame
+LEAK = 0.02  # of the prediction, each frame
+# By scale: more of it with no motion along one axis, and more again with none along either.
+SLOW_LEAKS = {2: (0.05, 0.06), 3: (0.06, 0.2), 4: (0.09, 0.24)}
+STILL_NOISE = 3.0  # levels at which that last is halved; there is then more to gain by averaging
 
 
 def linear_gains(frame: Measurement) -> tuple[Stencil, Stencil]:
@@ -76,21 +79,25 @@ def smoothed(luma: Plane) -> Plane:
 def most_kept(frame: Measurement, prediction: Prediction) -> Plane:
     """A limit on the `keep` gate, which holds whatever a network says."""
     limit = sharpness_kept(frame.luma, prediction.innovation, frame.error)
-    _leak(*prediction.flow, limit)
+    slow, still = SLOW_LEAKS[frame.camera.scale]
+    still /= 1 + frame.noise / STILL_NOISE
+    _leak(*prediction.flow, np.float32(slow), np.float32(still), limit)
     # No training clip fails as grossly as a flash that burns out half of the picture.
     believed = times(prediction.trust, 1 / LEAST_TRUST)
     return np.minimum(limit, np.square(believed, out=believed), out=limit)
 
 
 @kernel
-def _leak(flow_x: Plane, flow_y: Plane, limit: Plane) -> None:
+def _leak(flow_x: Plane, flow_y: Plane, slow: np.float32, still: np.float32, limit: Plane) -> None:
     """Along an axis with next to no sub-pixel motion, no frame can contradict false detail.
 
     Over hundreds of frames a network would sharpen its own errors into lines.
     """
+    zero, one, per_pixel = np.float32(0), np.float32(1), np.float32(1 / SLOW)
     for y in range(len(limit)):
         for x in range(limit.shape[1]):
             u, v = flow_x[y, x], flow_y[y, x]
-            fraction = min(abs(u - np.rint(u)), abs(v - np.rint(v)))
-            slowness = max(np.float32(1) - fraction / np.float32(SLOW), np.float32(0))
-            limit[y, x] *= np.float32(1 - LEAK) - np.float32(SLOW_LEAK) * slowness
+            slow_x = max(one - per_pixel * abs(u - np.rint(u)), zero)
+            slow_y = max(one - per_pixel * abs(v - np.rint(v)), zero)
+            lost = slow * max(slow_x, slow_y) + still * min(slow_x, slow_y)
+            limit[y, x] *= np.float32(1 - LEAK) - lost
