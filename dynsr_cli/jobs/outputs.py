@@ -80,8 +80,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def publish_file(finished: Path, path: Path) -> None:
     flush(finished)
-    if not _renamed(finished, path):
-        _copy(finished, path)
+    _put(finished, path)
 
 
 def publish_frames(finished: Path, folder: Path) -> None:
@@ -94,8 +93,7 @@ def publish_frames(finished: Path, folder: Path) -> None:
         stale = set(earlier_frames(folder))
         for frame in list(finished.iterdir()):
             stale.discard(folder / frame.name)
-            if not _renamed(frame, folder / frame.name):
-                _copy(frame, folder / frame.name)
+            _put(frame, folder / frame.name)
         for frame in stale:
             frame.unlink()
 
@@ -117,9 +115,10 @@ def _renamed(source: Path, path: Path) -> bool:
     return True
 
 
-def _copy(source: Path, path: Path) -> None:
-    with _replacing(path) as partial:
-        shutil.copyfile(source, partial)
+def _put(source: Path, path: Path) -> None:
+    if not _renamed(source, path):
+        with _replacing(path) as partial:
+            shutil.copyfile(source, partial)
 
 
 @contextmanager
