@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from dynsr_cli.fusion import chroma
-from dynsr_cli.imaging import filters, kernels
+from dynsr_cli.imaging import filters, kernels, windows
 from dynsr_cli.imaging.colour import mixed
 from dynsr_cli.restore.btv import btv_step
 from dynsr_cli.restore.orientation import orientation_gradient
@@ -30,8 +30,9 @@ def test_windows(shape):
     first, second = noise(2, *shape)
     window = np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
     expected = ndimage.correlate(np.pad(first * second, 2, "symmetric"), window)[2:-2, 2:-2]
-    assert np.allclose(filters.local_mean(first * second), expected, atol=1e-5)
-    assert np.allclose(filters.local_product(first, second), expected, atol=1e-5)
+    assert np.allclose(windows.local_mean(first * second), expected, atol=1e-5)
+    assert np.allclose(windows.local_product(first, second), expected, atol=1e-5)
+    assert np.allclose(windows.high_pass(first * second), first * second - expected, atol=1e-5)
 
 
 @given(shapes, st.integers(1, 6))
@@ -41,6 +42,21 @@ def test_blocks_and_lighting(shape, side):
     means = filters.block_means(plane, side)
     assert np.allclose(means, blocks.mean(axis=(1, 3)), atol=1e-5)
     assert np.allclose(filters.relit(plane, 1.5, -3), 1.5 * plane - 3, atol=1e-5)
+
+
+@given(shapes, st.integers(1, 4))
+def test_a_stack_is_pooled_and_resized_plane_by_plane(shape, side):
+    stack = noise(3, *shape)
+    for change in (lambda p: filters.block_means(p, side), lambda p: filters.resized(p, (side, 9))):
+        assert np.array_equal(change(stack), [change(plane) for plane in stack])
+
+
+@given(shapes)
+def test_bytes_are_rounded_and_clipped_into_padded_rows(shape):
+    plane, rows = np.round(600 * noise(*shape)) / 4 + 128, np.full((shape[0], 210), 7, np.uint8)
+    filters.to_bytes(plane, rows[:, : shape[1]])
+    assert np.array_equal(rows[:, : shape[1]], np.clip(plane.round(), 0, 255))
+    assert (rows[:, shape[1] :] == 7).all()
 
 
 @given(shapes, st.booleans())
@@ -70,17 +86,22 @@ def test_colour_kernels(shape):
     assert np.allclose(orientation_gradient(rgb), np.nansum(turns, axis=0) / 255**2, atol=1e-3)
 
 
-def test_chroma_is_kept_where_it_agrees():
-    (blue, red, trust), keep = noise(3, 4, 9) ** 2, np.empty((4, 9), np.float32)
-    chroma._keep(blue, red, np.float32(3), trust, keep)
-    assert np.allclose(keep, chroma.KEEP * trust / (1 + ((blue + red) / 3) ** 2), atol=1e-5)
+@given(shapes)
+def test_chroma_kernels(shape):
+    (luma, blue, red, trust), out = noise(4, *shape), np.empty((2, *shape), np.float32)
+    chroma._keep(blue, red, np.float32(3), trust, out[0])
+    excess = windows.local_mean(blue**2 + red**2) / 3
+    assert np.allclose(out[0], chroma.KEEP * trust / (1 + excess**2), atol=1e-5)
+    chroma._slopes(luma, blue, red, np.float32(2), *out)
+    energy, *products = (windows.local_mean(luma * plane) for plane in (luma, blue, red))
+    assert np.allclose(out, products / (energy + 2), atol=1e-5)
 
 
 def test_bands_of_rows_meet_without_a_seam(monkeypatch):
     plane = noise(23, 70)
 
     def results():
-        return roughness_gradient(plane, 1.0), filters.local_product(plane, plane)
+        return roughness_gradient(plane, 1.0), windows.local_product(plane, plane)
 
     whole = results()
     monkeypatch.setattr(kernels, "_threads", 4)

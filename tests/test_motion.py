@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from dynsr_cli.fusion.adaptive import Adaptive
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import block_means, local_mean
+from dynsr_cli.imaging.filters import block_means
 from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.imaging.windows import local_mean
 from dynsr_cli.motion import coarse, patches, refine, trust
 from dynsr_cli.motion.predict import Link, predict
 from dynsr_cli.motion.register import corners
@@ -143,12 +144,15 @@ def test_lucas_kanade_kernels_match_numpy():
         terms, weight * [gx * gx, gx * gy, gy * gy, gx * residual, gy * residual], atol=1e-3
     )
     flow, damping = noise(2, 12, 136), 9 * refine.DAMPING + refine.NOISE_DAMPING
-    xx, xy, yy, xr, yr = (local_mean(term, 3) for term in terms)
-    wide = np.dstack(
-        [cv2.resize(step, (136, 12)) for step in refine.wide_step(terms, refine.WIDE_DAMPING)]
-    )
-    normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(12, 136, 2, 2)
-    step = np.linalg.solve(normal, (np.dstack([xr, yr]) + damping * wide)[..., None])[..., 0]
+
+    def solved(sums, damping, towards):
+        xx, xy, yy, xr, yr = sums
+        normal = np.dstack([xx + damping, xy, xy, yy + damping]).reshape(*xx.shape, 2, 2)
+        return np.linalg.solve(normal, (np.dstack([xr, yr]) + damping * towards)[..., None])[..., 0]
+
+    pooled = [local_mean(block_means(term, refine.BLOCK)) for term in terms]
+    wide = cv2.resize(solved(pooled, refine.WIDE_DAMPING, 0), (136, 12))
+    step = solved([local_mean(term, 3) for term in terms], damping, wide)
     assert np.allclose(
         refine.dense_step(flow, terms, 1.0, 3),
         flow + np.clip(step, -1, 1).transpose(2, 0, 1),
@@ -157,11 +161,13 @@ def test_lucas_kanade_kernels_match_numpy():
 
 
 def test_trust_kernel_matches_numpy():
-    innovation, allowed, flow = 3 * noise(8, 9), 4 + noise(8, 9, seed=1) ** 2, noise(2, 8, 9)
-    y, x = np.indices((8, 9)) + flow[::-1]
-    inside = np.clip(np.minimum.reduce([x + 1, 9 - x, y + 1, 8 - y]), 0, 1)
+    (innovation, frame), flow = 4 * noise(2, 8, 70), noise(2, 8, 70, seed=1)
+    y, x = np.indices((8, 70)) + flow[::-1]
+    inside = np.clip(np.minimum.reduce([x + 1, 70 - x, y + 1, 8 - y]), 0, 1)
+    detail = local_mean((frame - local_mean(frame)) ** 2)
+    allowed = trust.FLOOR**2 + trust.PER_NOISE / 4 + trust.PER_DETAIL * detail
     expected = inside / (1 + (local_mean(innovation**2) / allowed) ** 2)
-    assert np.allclose(trust.trust(innovation, allowed, flow), expected, atol=1e-5)
+    assert np.allclose(trust.trust(innovation, frame, 0.5, flow), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(3, 5), (20, 70), (16, 136)])

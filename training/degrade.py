@@ -13,8 +13,9 @@ from dynsr_cli.analysis.repeats import novelty
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, as_plane
 from dynsr_cli.imaging.camera import camera_for
-from dynsr_cli.imaging.filters import local_mean, to_bytes
+from dynsr_cli.imaging.filters import to_bytes
 from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.imaging.windows import local_mean
 from dynsr_cli.media.frame_memory import samples_of
 from dynsr_cli.media.quantiser import DECODER_OPTIONS, quantiser_step
 from dynsr_cli.picture import Picture

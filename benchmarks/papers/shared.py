@@ -19,8 +19,8 @@ def with_known_motion(
     state = method.start(frames[0])
     yield state
     for frame, flow in zip(frames[1:], flows[1:], strict=True):
-        moved, ones = warp(state.luma, flow), np.ones_like(frame.luma)
-        inside = trust(0 * ones, ones, flow)
+        moved = warp(state.luma, flow)
+        inside = trust(np.zeros_like(frame.luma), frame.luma, 0, flow)
         innovation = frame.luma - frame.camera.observe(moved)
         state = method.update(
             state, frame, Prediction(flow, moved, innovation, inside, state.evidence, 1, 0)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane
-from dynsr_cli.imaging.filters import block_means, high_pass
+from dynsr_cli.imaging.filters import block_means
+from dynsr_cli.imaging.windows import local_mean
 from dynsr_cli.motion.coarse import without_bars
 from dynsr_cli.motion.phase import global_shift
 
@@ -35,6 +36,6 @@ def _overlap(plane: Plane, shift_y: int, shift_x: int) -> Plane:
 def _differ(current: Plane, previous: Plane) -> bool:
     if np.mean(abs(current - previous) > CHANGE) < CHANGED_SHARE:
         return False
-    first, second = (high_pass(np.ascontiguousarray(plane), 7) for plane in (current, previous))
+    first, second = (plane - local_mean(plane, 7) for plane in (current, previous))
     norm = np.sqrt(np.sum(first**2) * np.sum(second**2))
     return bool(np.sum(first * second) <= LEAST_LIKENESS * norm)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty_like
-from dynsr_cli.imaging.filters import local_mean
+from dynsr_cli.imaging.windows import local_mean
 
 # A codec's skipped block is copied exactly. With any real noise, most of a window changes.
 CHANGED_SHARE = 0.25

@@ -1,9 +1,8 @@
 """Whether there is anything to fuse: only sub-pixel motion brings new samples of the scene."""
 
-import numpy as np
-
 from dynsr_cli.imaging.buffers import Plane
-from dynsr_cli.imaging.filters import block_means, high_pass, times
+from dynsr_cli.imaging.filters import block_means, times
+from dynsr_cli.imaging.windows import high_pass
 
 BLOCK = 16
 LEAST_SHIFT = 0.03  # input pixels from a whole number
@@ -13,6 +12,6 @@ def subpixel_share(luma: Plane, flow: Plane, noise: float) -> float:
     """The share of the frame's detailed blocks that moved by a fraction of a pixel."""
     detail = high_pass(luma)
     detailed = block_means(times(detail, detail), BLOCK) > 2 * noise**2 + 1
-    shifts = np.stack([block_means(plane, BLOCK)[detailed] for plane in flow])
+    shifts = block_means(flow, BLOCK)[:, detailed]
     moved = (abs(shifts - shifts.round()) > LEAST_SHIFT).any(axis=0)
     return float(moved.mean()) if detailed.any() else 0.0

@@ -10,7 +10,7 @@ import click
 from dynsr_cli.cli.console import Console
 from dynsr_cli.cli.options import picked
 from dynsr_cli.errors import DynsrError, SettingsError
-from dynsr_cli.imaging.kernels import announce_compiling, use_threads
+from dynsr_cli.imaging.kernels import announce_compiling, skip_blas, use_threads
 from dynsr_cli.jobs.batch import Batch, Outcome
 from dynsr_cli.jobs.naming import output_names
 from dynsr_cli.jobs.outputs import check_distinct, check_output, make_folder
@@ -23,6 +23,7 @@ from dynsr_cli.pipeline.process import Process
 
 
 def begin(values: dict[str, Any]) -> Console:
+    skip_blas()
     if not gc.isenabled():  # the modules stay for good, so the collector need never search them
         gc.freeze()
         gc.enable()

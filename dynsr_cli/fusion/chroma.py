@@ -10,13 +10,21 @@ import numpy as np
 from dynsr_cli.fusion.evidence import kalman_gain
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.blend import blended
-from dynsr_cli.imaging.buffers import Plane, as_plane, empty
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera, camera_for
 from dynsr_cli.imaging.colour import regridded
-from dynsr_cli.imaging.filters import high_pass, local_product, minus, relit, resized
+from dynsr_cli.imaging.filters import minus, relit, resized
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.psf import Psf
+from dynsr_cli.imaging.vectors import LANES, read, write
 from dynsr_cli.imaging.warp import CUBIC, warp
+from dynsr_cli.imaging.windows import (
+    WINDOW,
+    high_pass,
+    sum_across,
+    sum_down,
+    window_lines,
+)
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 
 SUBSAMPLING_BLUR = Psf("gaussian", 0.36)  # between the filters that encoders commonly use
@@ -49,9 +57,9 @@ def _subsampled_camera(grid: ChromaGrid, scale: int) -> Camera:
 def chroma_flow(flow: Plane, picture: Picture) -> Plane:
     if picture.grid.step == (1, 1):
         return flow
-    out = empty(2, *picture.grid.shape(picture.luma.shape))
-    for plane, source, step in zip(out, flow, picture.grid.step[::-1], strict=True):
-        resized(source, plane.shape, out=plane)
+    shape = picture.grid.shape(picture.luma.shape)
+    out = resized(flow, shape, out=empty(2, *shape))
+    for plane, step in zip(out, picture.grid.step[::-1], strict=True):
         plane /= step
     return out
 
@@ -71,11 +79,10 @@ def fuse_chroma(
     # Fades and exposure scale colour about grey as they scale luma.
     moved = relit(moved, prediction.gain, NEUTRAL_CHROMA * (1 - prediction.gain))
     innovations = [camera.innovation(y, x) for y, x in zip(measured, moved, strict=True)]
-    spreads = [local_product(innovation, innovation) for innovation in innovations]
     counts = resized(prediction.evidence, shape), resized(frame.novelty, shape)
     keep, gain = empty(*shape), kalman_gain(*counts, frame.error)
     allowed = np.float32(2 * (MISMATCH**2 + 3 * frame.error**2))
-    _keep(*spreads, allowed, resized(prediction.trust, shape), keep)
+    _keep(*innovations, allowed, resized(prediction.trust, shape), keep)
     gain *= keep
     fold_in = camera.gain(frame.noise_ratio(CHROMA_CONTRAST), FALLOFF)
     for plane, old, innovation in zip(out, moved, innovations, strict=True):
@@ -98,12 +105,10 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
         guide = as_plane(np.pad(guide, [(0, extra) for extra in missing], "edge"))
     enlarge = camera.gain(frame.noise_ratio(2 * CHROMA_CONTRAST), FALLOFF)
     coarse = camera.observe(guide)
-    lost, detail = minus(guide, enlarge.spread(coarse)), high_pass(coarse)
-    energy = local_product(detail, detail)
-    energy += np.float32(GUIDE_DAMPING + NOISE_GUIDE_DAMPING * frame.error**2)
-    for plane, source in zip(out, measured, strict=True):
-        slope = local_product(high_pass(source), detail)
-        np.divide(slope, energy, out=slope)
+    details, slopes = [high_pass(plane) for plane in (coarse, *measured)], empty_like(measured)
+    _slopes(*details, np.float32(GUIDE_DAMPING + NOISE_GUIDE_DAMPING * frame.error**2), *slopes)
+    lost = minus(guide, enlarge.spread(coarse))
+    for plane, source, slope in zip(out, measured, slopes, strict=True):
         resized(slope, lost.shape, out=plane)
         plane *= lost
         enlarge.spread(source, onto=plane)
@@ -111,9 +116,27 @@ def _guided(measured: Plane, luma: Plane, frame: Measurement, camera: Camera) ->
 
 
 @kernel
+def _slopes(
+    luma: Plane, blue: Plane, red: Plane, damping: np.float32, out_blue: Plane, out_red: Plane
+) -> None:
+    """Local regressions of each chroma plane's detail on the luma's."""
+    lines = window_lines(3, luma.shape[1])
+    for y in range(len(luma)):
+        for line, plane in enumerate((luma, blue, red)):
+            sum_down(lines, line, WINDOW, y, plane, luma)
+        for x in range(0, luma.shape[1], LANES):
+            inverse = 1 / (sum_across(lines, 0, WINDOW, x) + damping)
+            write(out_blue, y, x, inverse * sum_across(lines, 1, WINDOW, x))
+            write(out_red, y, x, inverse * sum_across(lines, 2, WINDOW, x))
+
+
+@kernel
 def _keep(blue: Plane, red: Plane, allowed: np.float32, trust: Plane, out: Plane) -> None:
-    """From the local mean squares of the two innovations."""
+    """From the two innovations."""
+    lines = window_lines(2, out.shape[1])
     for y in range(len(out)):
-        for x in range(out.shape[1]):
-            excess = (blue[y, x] + red[y, x]) / allowed
-            out[y, x] = np.float32(KEEP) * trust[y, x] / (np.float32(1) + excess * excess)
+        for line, innovation in enumerate((blue, red)):
+            sum_down(lines, line, WINDOW, y, innovation, innovation)
+        for x in range(0, out.shape[1], LANES):
+            excess = (sum_across(lines, 0, WINDOW, x) + sum_across(lines, 1, WINDOW, x)) / allowed
+            write(out, y, x, KEEP * read(trust, y, x, 0) / (1 + excess * excess))

@@ -6,10 +6,12 @@ motion and fusion threads at once.
 """
 
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -59,6 +61,17 @@ def announce_compiling(announce: Callable[[], None]) -> None:
             pass
 
     event.register("numba:compile", Listener())
+
+
+def skip_blas() -> None:
+    """No kernel uses SciPy's BLAS, and numba's look for it costs a sixth of the start-up."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -144,11 +144,16 @@ def _gather(
     for y in range(start, stop):
         for t in range(taps):
             rows[t] = reflect(y * scale + first + t, len(coarse) * scale) * fine.shape[1]
+        fresh = y * scale + first + taps
         for term in range(terms):
-            weighted_sum(line, 0, left, width * scale, False, flat, rows, down[term], taps)
+            weighted_sum(
+                line, 0, left, width * scale, False, flat, rows, down[term], taps, fine, fresh
+            )
             if scale > 1:
                 _sort(scale, pixels, sorted_pixels, stride, True)
-            weighted_sum(coarse, y, 0, width, term > 0, phases, columns, across[term], taps)
+            weighted_sum(
+                coarse, y, 0, width, term > 0, phases, columns, across[term], taps, fine, fresh + 1
+            )
             for at in range(len(border)):
                 coarse[y, border[at, 0]] += across[term, border[at, 2]] * pixels[border[at, 1]]
 
@@ -179,7 +184,9 @@ def _spread(
                         starts[count], weights[count] = margin + column - count, across[term, t]
                         count += 1
                     target, row = (phases, phase) if scale > 1 else (ring, slot)
-                    weighted_sum(target, row, 0, width, False, line, starts, weights, count)
+                    weighted_sum(
+                        target, row, 0, width, False, line, starts, weights, count, coarse, done + 1
+                    )
                 if scale > 1:
                     _sort(scale, ring[slot], flat_phases, width, False)
                 for at in range(len(border)):
@@ -196,7 +203,19 @@ def _spread(
                 if row_border[at, 1] == y:
                     slot, t = row_border[at, 0] % held, row_border[at, 2]
                     count = _listed(starts, weights, count, slot, ring.shape[1], down, t)
-            weighted_sum(fine, y, 0, width * scale, accumulate, flat_ring, starts, weights, count)
+            weighted_sum(
+                fine,
+                y,
+                0,
+                width * scale,
+                accumulate,
+                flat_ring,
+                starts,
+                weights,
+                count,
+                fine,
+                y + 1,
+            )
 
 
 @inline

@@ -21,6 +21,7 @@ from dynsr_cli.imaging.kernels import inline
 PATCH = 8  # pixels on a side; a patch fills one vector
 LANES = PATCH**2
 FAST = ("fast",)
+_RUN_POINTER = f"v{LANES}f32.p0"  # in the names of LLVM's intrinsics
 
 
 class Vector(types.Type):
@@ -50,7 +51,9 @@ def read(_typing: Any, plane: Any, y: Any, x: Any, outside: Any) -> Any:
             with at_border:
                 others = _as_vector(context, builder, values[3], outside)
                 operands = [pointer, cgutils.int32_t(4), mask(), others]
-                builder.store(_call(builder, "masked.load", others.type, operands), result)
+                builder.store(
+                    _call(builder, f"masked.load.{_RUN_POINTER}", others.type, operands), result
+                )
         return builder.load(result)
 
     return _RUN(_checked(plane), types.intp, types.intp, outside), generate
@@ -78,10 +81,28 @@ def write(_typing: Any, plane: Any, y: Any, x: Any, run: Any) -> Any:
                 builder.store(values[3], pointer, align=4)
             with at_border:
                 operands = [values[3], pointer, cgutils.int32_t(4), mask()]
-                _call(builder, "masked.store", ir.VoidType(), operands)
+                _call(builder, f"masked.store.{_RUN_POINTER}", ir.VoidType(), operands)
         return context.get_dummy_value()
 
     return types.void(_checked(plane), types.intp, types.intp, _RUN), generate
+
+
+@instruction
+def prefetch(_typing: Any, plane: Any, y: Any, x: Any) -> Any:
+    """Start bringing a run into the cache. It may be off the plane.
+
+    A kernel that works a row in several sweeps reads memory in bursts, and would wait for each.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _pixel_at(context, builder, signature, values)[0]
+        for lane in range(0, LANES, ALIGNMENT // 4):
+            line = builder.gep(first, [cgutils.intp_t(lane)])
+            operands = [builder.bitcast(line, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 2, 1))]
+            _call(builder, "prefetch.p0", ir.VoidType(), operands)
+        return context.get_dummy_value()
+
+    return types.void(_checked(plane), types.intp, types.intp), generate
 
 
 @instruction
@@ -89,12 +110,8 @@ def read_patch(_typing: Any, plane: Any, top: Any, left: Any) -> Any:
     """A square of pixels. The caller keeps it inside the plane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [builder.load(at, align=4) for at in _patch_at(context, builder, signature, values)]
-        while len(parts) > 1:
-            both = range(2 * parts[0].type.count)
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [picked(builder, first, list(both), second) for first, second in pairs]
-        return parts[0]
+        rows = _patch_at(context, builder, signature, values)
+        return joined(builder, [builder.load(row, align=4) for row in rows])
 
     return _RUN(_checked(plane), types.intp, types.intp), generate
 
@@ -141,12 +158,15 @@ def scratch(rows: int, columns: int) -> Plane:
 def weighted_sum(
     target: Plane, y: int, left: int, width: int, keep: bool,
     flat: Plane, starts: np.ndarray, weights: Plane, count: int,
+    coming: Plane, row: int,
 ) -> None:  # fmt: skip
     """Write, or with `keep` add, `count` weighted stretches of a one-row plane to a row.
 
-    The last run may spill past `width`, as far as the target's edge.
+    The last run may spill past `width`, as far as the target's edge. Meanwhile, as much of
+    `row` of the plane `coming` is prefetched.
     """
     for x in range(0, width, LANES):
+        prefetch(coming, row, x)
         total = read(target, y, left + x, 0) if keep else zeros()
         if x + LANES <= width:
             for t in range(count):
@@ -161,6 +181,15 @@ def picked(builder: Any, first: Any, lanes: list[int], second: Any = None) -> An
     """A new vector from lanes of one vector, or of two laid end to end."""
     mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(lanes)), lanes)
     return builder.shuffle_vector(first, second or first, mask)
+
+
+def joined(builder: Any, parts: list[Any]) -> Any:
+    """One, two, four or eight vectors, end to end."""
+    while len(parts) > 1:
+        both = range(2 * parts[0].type.count)
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [picked(builder, first, list(both), second) for first, second in pairs]
+    return parts[0]
 
 
 def vector_pointer(builder: Any, pointer: Any, lanes: int) -> Any:
@@ -222,7 +251,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, operands: list[Any]) -> Any:
     kind = ir.FunctionType(result, [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32.p0")
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
     return builder.call(function, operands)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like, full
 from dynsr_cli.imaging.kernels import clamp, constant, inline, kernel, over_rows
-from dynsr_cli.imaging.tile import TABLE_ROW, resample_tile, value_and_slopes
+from dynsr_cli.imaging.tile import TABLE_ROW, resample_tiles, values_and_slopes
 from dynsr_cli.imaging.vectors import scratch, weighted_sum
 
 STEP_BITS = 8
@@ -35,7 +35,7 @@ def _least_squares_weights(taps: int, shift: float = 0.0) -> Plane:
 SHARP = _least_squares_weights(6)
 CUBIC = _least_squares_weights(4)
 LINEAR = _least_squares_weights(2)  # never negative, so safe for weights and variances
-# As `resample_tile` and `value_and_slopes` read them.
+# As `resample_tiles` reads them.
 _PADDED = {
     table.shape[1]: np.pad(table, ((0, 1), (1, TABLE_ROW - 1 - table.shape[1])))
     for table in (SHARP, CUBIC, LINEAR)
@@ -102,15 +102,30 @@ def _locate_row(
     places: np.ndarray,
 ) -> None:  # fmt: skip
     """For each tile: its source's offset, or -1 past the `last` top and left; and its weights'."""
-    shifts_x, shifts_y = flow[0, y], flow[1, y]
-    sources, downs, acrosses = places[0], places[1], places[2]
-    for x in range(len(sources)):
-        left, across = _locate(x, shifts_x[x], scale, taps)
-        top, down = _locate(y, shifts_y[x], scale, taps)
+    bottom, right, zero = np.int32(last[0]), np.int32(last[1]), np.int32(0)
+    for x in range(flow.shape[2]):
+        left, across = _locate(x, flow[0, y, x], scale, taps)
+        top, down = _locate(y, flow[1, y, x], scale, taps)
         top, left = np.int32(top + phase), np.int32(left + phase)
-        inside = (top >= 0) & (top <= last[0]) & (left >= 0) & (left <= last[1])
-        sources[x] = top * np.int32(width) + left if inside else -1
-        downs[x], acrosses[x] = down * TABLE_ROW, across * TABLE_ROW
+        inside = (top >= zero) & (top <= bottom) & (left >= zero) & (left <= right)
+        places[0, x] = np.int32(top * width + left) if inside else np.int32(-1)
+        places[1, x], places[2, x] = down * TABLE_ROW, across * TABLE_ROW
+
+
+@inline
+def _places(flow: Plane) -> np.ndarray:
+    """For `_locate_row`. The spare ends make a last, short group of tiles count as a border."""
+    return np.full((3, flow.shape[2] + 3), -1, np.int32)
+
+
+@inline
+def _two(places: np.ndarray, row: int, x: int) -> tuple[int, ...]:
+    return places[row, np.uint64(x)], places[row, np.uint64(x + 1)]
+
+
+@inline
+def _four(places: np.ndarray, row: int, x: int) -> tuple[int, ...]:
+    return _two(places, row, x) + _two(places, row, x + 2)
 
 
 @inline
@@ -150,10 +165,34 @@ def _shift(
         for y in range(start, stop):
             for t in range(taps):
                 rows[t] = (plane * height + clamp(y + top + t, height)) * width
-            weighted_sum(line, 0, margin, width, False, flat, rows, weights[down], taps)
+            weighted_sum(
+                line,
+                0,
+                margin,
+                width,
+                False,
+                flat,
+                rows,
+                weights[down],
+                taps,
+                stack[plane],
+                y + top + taps,
+            )
             line[0, margin - before : margin].fill(line[0, margin])
             line[0, margin + width :].fill(line[0, margin + width - 1])
-            weighted_sum(out[plane], y, 0, width, False, line, columns, weights[across], taps)
+            weighted_sum(
+                out[plane],
+                y,
+                0,
+                width,
+                False,
+                line,
+                columns,
+                weights[across],
+                taps,
+                out[plane],
+                y + 1,
+            )
 
 
 @kernel
@@ -164,28 +203,30 @@ def _warp(
     scale, taps, (planes, height, width) = len(side), len(count), stack.shape
     span = scale + taps - 1
     read = 4 if span <= 4 else 8 if span <= 8 else 16
-    patch, places = np.zeros((span, read), np.float32), np.empty((3, flow.shape[2]), np.int32)
-    at_border = np.empty(flow.shape[2], np.int64)
+    patch, places, columns = np.zeros((span, read), np.float32), _places(flow), flow.shape[2]
+    at_border = np.empty(columns, np.int64)
     for y in range(start, stop):
         _locate_row(flow, y, scale, taps, 0, (height - span, width - read), width, places)
         for index in range(planes):
             source, target, left_out = stack[index], out[index, y * scale :], 0
-            for x in range(places.shape[1]):
-                if places[0, x] < 0:
+            for x in range(0, columns, 2):
+                sources = _two(places, 0, x)
+                if sources[0] | sources[1] < 0:
                     at_border[left_out] = x
                     left_out += 1
                     continue
-                resample_tile(
-                    source, places[0, x], width, table, places[1, x], places[2, x],
+                resample_tiles(
+                    source, sources, width, table, _two(places, 1, x), _two(places, 2, x),
                     target, x * scale, width, side, count,
                 )  # fmt: skip
-            for x in at_border[:left_out]:
-                top = _locate(y, flow[1, y, x], scale, taps)[0]
-                _copy_clamped(source, top, _locate(x, flow[0, y, x], scale, taps)[0], patch)
-                resample_tile(
-                    patch, 0, read, table, places[1, x], places[2, x],
-                    target, x * scale, width, side, count,
-                )  # fmt: skip
+            for first in at_border[:left_out]:
+                for x in range(first, min(first + 2, columns)):
+                    top = _locate(y, flow[1, y, x], scale, taps)[0]
+                    _copy_clamped(source, top, _locate(x, flow[0, y, x], scale, taps)[0], patch)
+                    resample_tiles(
+                        patch, (0,), read, table, (places[1, x],), (places[2, x],),
+                        target, x * scale, width, side, count,
+                    )  # fmt: skip
 
 
 @kernel
@@ -193,26 +234,30 @@ def _sample(
     start: int, stop: int, plane: Plane, flow: Plane, table: Plane, scale: int, phase: int,
     out: Plane,
 ) -> None:  # fmt: skip
-    height, width = plane.shape
-    patch, places = np.empty((4, 4), np.float32), np.empty((3, flow.shape[2]), np.int32)
-    at_border = np.empty(flow.shape[2], np.int64)
+    (height, width), (_, rows, columns) = plane.shape, out.shape
+    patch, places = np.empty((4, 4), np.float32), _places(flow)
+    at_border = np.empty(columns, np.int64)
     for y in range(start, stop):
         _locate_row(flow, y, scale, 4, phase, (height - 4, width - 4), width, places)
-        values, along_x, along_y, left_out = out[0, y], out[1, y], out[2, y], 0
-        for x in range(len(values)):
-            if places[0, x] < 0:
+        left_out = 0
+        for x in range(0, columns, 4):
+            sources = _four(places, 0, x)
+            if sources[0] | sources[1] | sources[2] | sources[3] < 0:
                 at_border[left_out] = x
                 left_out += 1
                 continue
-            values[x], along_x[x], along_y[x] = value_and_slopes(
-                plane, places[0, x], width, table, places[1, x], places[2, x]
-            )
-        for x in at_border[:left_out]:
-            top, left = _locate(y, flow[1, y, x], scale, 4), _locate(x, flow[0, y, x], scale, 4)
-            _copy_clamped(plane, top[0] + phase, left[0] + phase, patch)
-            values[x], along_x[x], along_y[x] = value_and_slopes(
-                patch, 0, 4, table, places[1, x], places[2, x]
-            )
+            values_and_slopes(
+                plane, sources, width, table, _four(places, 1, x), _four(places, 2, x),
+                out, y * columns + x, rows * columns,
+            )  # fmt: skip
+        for first in at_border[:left_out]:
+            for x in range(first, min(first + 4, columns)):
+                top, left = _locate(y, flow[1, y, x], scale, 4), _locate(x, flow[0, y, x], scale, 4)
+                _copy_clamped(plane, top[0] + phase, left[0] + phase, patch)
+                values_and_slopes(
+                    patch, (0,), 4, table, (places[1, x],), (places[2, x],),
+                    out, y * columns + x, rows * columns,
+                )  # fmt: skip
 
 
 @kernel

@@ -140,10 +140,11 @@ def frame_from_picture(
     frame = av.VideoFrame(shape[1], shape[0], planar)
     for index, (target, plane) in enumerate(zip(frame.planes, planes, strict=True)):
         fills_range = full_range or index == 3
-        codes = (
-            to_bytes(plane) if layout.depth == 8 else quantised(plane, layout.depth, fills_range)
-        )
-        samples_of(target, layout.depth)[...] = codes
+        codes = samples_of(target, layout.depth)
+        if layout.depth == 8:
+            to_bytes(plane, codes)
+        else:
+            codes[...] = quantised(plane, layout.depth, fills_range)
     frame.color_range = tag = 2 if full_range else 1
     if planar != name:
         frame = frame.reformat(format=name, src_color_range=tag, dst_color_range=tag, threads=1)

@@ -3,10 +3,11 @@
 import cv2
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, empty, empty_like
-from dynsr_cli.imaging.filters import halved, high_pass, local_mean, local_product, resized, times
-from dynsr_cli.imaging.kernels import kernel
+from dynsr_cli.imaging.buffers import Plane, empty_like
+from dynsr_cli.imaging.filters import halved, resized, times
+from dynsr_cli.imaging.kernels import inline, kernel
 from dynsr_cli.imaging.warp import LINEAR, quick_warp, uniform_flow, warp
+from dynsr_cli.imaging.windows import high_pass, local_mean, local_product
 from dynsr_cli.motion.models import fit_affine, flow_of
 from dynsr_cli.motion.patches import SMALLEST_SIDE, dense_flow
 from dynsr_cli.motion.phase import global_shift
@@ -56,33 +57,21 @@ def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False
     if zoom == 1:
         return flow
     flow *= zoom
-    out = empty(2, *shape)
-    for plane, source in zip(out, flow, strict=True):
-        resized(source, shape, out=plane)
-    return out
+    return resized(flow, shape)
 
 
 def without_bars(plane: Plane) -> tuple[slice, slice]:
     """The window inside any letterbox or pillarbox bars, whose edges would read as no motion."""
-    window = []
-    for lines in (plane[:, ::8], plane[::8].T):
-        if all(line.max() - line.min() > BAR_CONTRAST for line in (lines[0], lines[-1])):
-            window.append(slice(None))
-            continue
-        busy = np.flatnonzero(np.ptp(lines, axis=1) > BAR_CONTRAST)
-        enough = len(busy) and busy[-1] - busy[0] > len(lines) / 4
-        window.append(slice(busy[0], busy[-1] + 1) if enough else slice(None))
-    return window[0], window[1]
+    return slice(*_between_bars(plane[:, ::8])), slice(*_between_bars(plane[::8].T))
 
 
 def ignore_bars(weights: Plane, frame: Plane) -> None:
     """Zero the weights of any bars, and of the pixels that their edges reach."""
-    for axis, inner in zip((-2, -1), without_bars(frame), strict=True):
-        lines = np.moveaxis(weights, axis, 0)
-        start, stop, _ = inner.indices(len(lines))
-        if stop - start > 4 * BAR_REACH:
-            lines[: start + BAR_REACH * (start > 0)] = 0
-            lines[stop - BAR_REACH * (stop < len(lines)) :] = 0
+    for lines, inner in zip((weights.swapaxes(-1, -2), weights), without_bars(frame), strict=True):
+        start, stop = inner.start, inner.stop
+        if 4 * BAR_REACH < stop - start < lines.shape[-1]:
+            lines[..., : start + BAR_REACH * (start > 0)] = 0
+            lines[..., stop - BAR_REACH * (stop < lines.shape[-1]) :] = 0
 
 
 def reversed_flow(flow: Plane) -> Plane:
@@ -108,6 +97,24 @@ def _prefer_simple_motion(flow: Plane, overall: Plane, current: Plane, previous:
 
     errors = [mismatch(quick_warp(previous, field)) for field in (flow, overall)]
     _choose(flow, overall, *errors, mismatch(previous))
+
+
+@inline
+def _is_bar(line: Plane) -> bool:
+    low = high = line[0]
+    for value in line:
+        low, high = min(low, value), max(high, value)
+    return bool(high - low <= BAR_CONTRAST)
+
+
+@kernel
+def _between_bars(lines: Plane) -> tuple[int, int]:
+    start, stop = 0, len(lines)
+    while start < stop and _is_bar(lines[start]):
+        start += 1
+    while start < stop and _is_bar(lines[stop - 1]):
+        stop -= 1
+    return (start, stop) if stop - start - 1 > len(lines) / 4 else (0, len(lines))
 
 
 @kernel

@@ -8,7 +8,7 @@ from dynsr_cli.imaging.filters import relit
 from dynsr_cli.imaging.warp import quick_warp, warp
 from dynsr_cli.motion.coarse import reversed_flow
 from dynsr_cli.motion.refine import refined
-from dynsr_cli.motion.trust import allowance, trust
+from dynsr_cli.motion.trust import trust
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ def predict(state: State, frame: Measurement, link: Link) -> Prediction:
     flow, fit = refined(link.flow, scene, frame.luma, camera, link.model, frame.error)
     moved = warp(scene, flow)
     innovation = camera.innovation(frame.luma, moved)
-    belief = trust(innovation, allowance(frame.luma, frame.error), flow)
+    belief = trust(innovation, frame.luma, frame.error, flow)
     if fit is not None:
         belief *= fit
     evidence = quick_warp(state.evidence, flow)

@@ -3,16 +3,27 @@
 The previous input frame would be a worse reference: its aliasing biases the flow.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import block_means, local_mean, local_product, narrow_mean, resized
-from dynsr_cli.imaging.kernels import kernel, over_rows
-from dynsr_cli.imaging.vectors import LANES, read, write
+from dynsr_cli.imaging.filters import block_means, resized
+from dynsr_cli.imaging.kernels import inline, kernel, over_rows
+from dynsr_cli.imaging.vectors import LANES, prefetch, read, write, zeros
 from dynsr_cli.imaging.warp import sampled_with_slopes
+from dynsr_cli.imaging.windows import (
+    NARROW,
+    WINDOW,
+    Taps,
+    sum_across,
+    sum_down,
+    window_lines,
+)
 from dynsr_cli.motion.coarse import ignore_bars
-from dynsr_cli.motion.models import ROBUST_ROUNDS, TERMS, agreement, block_terms, flow_of
+from dynsr_cli.motion.models import TERMS, block_terms, flow_of
+from dynsr_cli.motion.robust import ROBUST_ROUNDS, agreement
 
 OUTLIER = 10.0  # squared levels; a local residual this large halves a pixel's say
 # Squared levels per pixel, to hold the flow still where there is no texture. It grows with the
@@ -31,10 +42,10 @@ GLOBAL_STEPS = 2  # a global model starts further off, from phase correlation on
 
 def moments(slope_x: Plane, slope_y: Plane, residual: Plane, noise: float) -> Plane:
     """The per-pixel terms of the normal equations, outliers weighted down: xx, xy, yy, xr, yr."""
-    spread = local_product(residual, residual)
     out = empty(5, *residual.shape)
     outlier = np.float32(OUTLIER + 2 * noise**2)
-    _moments(as_plane(slope_x), as_plane(slope_y), as_plane(residual), spread, outlier, *out)
+    planes = map(as_plane, (slope_x, slope_y, residual))
+    over_rows(_moments, len(residual), residual.size, *planes, outlier, *out)
     return out
 
 
@@ -68,7 +79,7 @@ def _refined_globally(
     for _ in range(GLOBAL_STEPS):
         terms = _terms(blurred, some, sparse, phase, noise)
         ignore_bars(terms, sparse)
-        pooled = np.stack([block_means(term, side) for term in terms])
+        pooled = block_means(terms, side)
         basis = block_terms(pooled.shape[1:], side, sparse.shape)[:, : TERMS[model]]
         none = np.zeros_like(basis)
         change = global_step(pooled, np.hstack([basis, none]), np.hstack([none, basis]))
@@ -86,14 +97,12 @@ def _refined_globally(
     return better, resized(1 / (1 + misfit**2), frame.shape)
 
 
-def wide_step(terms: Plane, damping: float) -> tuple[Plane, Plane]:
+def wide_step(terms: Plane, damping: float) -> Plane:
     """The step along x and along y over a wide window, one value a block."""
-    xx, xy, yy, xr, yr = (local_mean(block_means(term, BLOCK)) for term in terms)
-    xx += damping
-    yy += damping
-    determinant = np.maximum(xx * yy - xy * xy, np.float32(damping**2))
-    along_x, along_y = yy * xr - xy * yr, xx * yr - xy * xr
-    return as_plane(along_x / determinant), as_plane(along_y / determinant)
+    pooled = block_means(terms, BLOCK)
+    out = empty(2, *pooled.shape[1:])
+    _solve_widely(pooled, np.float32(damping), *out)
+    return out
 
 
 def global_step(pooled: Plane, basis_x: np.ndarray, basis_y: np.ndarray) -> np.ndarray:
@@ -118,22 +127,24 @@ def global_step(pooled: Plane, basis_x: np.ndarray, basis_y: np.ndarray) -> np.n
 def dense_step(flow: Plane, terms: Plane, noise: float, scale: int = 3) -> Plane:
     """A wide window finds the shared part of the error, and a narrow one what is left."""
     damping = DAMPING * min(max(scale, 2), 4) ** 2 + NOISE_DAMPING * noise**2
-    wide_x, wide_y = (resized(step, terms.shape[1:]) for step in wide_step(terms, WIDE_DAMPING))
+    wide_x, wide_y = resized(wide_step(terms, WIDE_DAMPING), terms.shape[1:])
     out = empty_like(flow)
-    arguments = (*flow, *terms, wide_x, wide_y, np.float32(damping), *out)
+    arguments = (*flow, terms, wide_x, wide_y, np.float32(damping), *out)
     over_rows(_solve, len(wide_x), terms.size, *arguments)
     return out
 
 
 @kernel
 def _moments(
-    slope_x: Plane, slope_y: Plane, residual: Plane, spread: Plane, outlier: np.float32,
+    start: int, stop: int, slope_x: Plane, slope_y: Plane, residual: Plane, outlier: np.float32,
     xx: Plane, xy: Plane, yy: Plane, xr: Plane, yr: Plane,
 ) -> None:  # fmt: skip
-    for y in range(len(residual)):
+    lines = window_lines(1, residual.shape[1])
+    for y in range(start, stop):
+        sum_down(lines, 0, WINDOW, y, residual, residual)
         for x in range(0, residual.shape[1], LANES):
             gx, gy, r = read(slope_x, y, x, 0), read(slope_y, y, x, 0), read(residual, y, x, 0)
-            weight = outlier / (outlier + read(spread, y, x, 0))
+            weight = outlier / (outlier + sum_across(lines, 0, WINDOW, x))
             write(xx, y, x, weight * gx * gx)
             write(xy, y, x, weight * gx * gy)
             write(xr, y, x, weight * gx * r)
@@ -141,20 +152,49 @@ def _moments(
             write(yr, y, x, weight * gy * r)
 
 
+@inline
+def _damped_step(
+    lines: Plane, taps: Taps, x: int, damping: np.float32, towards_x: Any, towards_y: Any
+) -> tuple[Any, Any]:
+    """Solve a run's normal equations, damped towards a given step."""
+    xx, yy = sum_across(lines, 0, taps, x) + damping, sum_across(lines, 2, taps, x) + damping
+    xy = sum_across(lines, 1, taps, x)
+    xr = sum_across(lines, 3, taps, x) + damping * towards_x
+    yr = sum_across(lines, 4, taps, x) + damping * towards_y
+    inverse = 1 / max(xx * yy - xy * xy, damping * damping)
+    return (yy * xr - xy * yr) * inverse, (xx * yr - xy * xr) * inverse
+
+
+@kernel
+def _solve_widely(terms: Plane, damping: np.float32, out_x: Plane, out_y: Plane) -> None:
+    lines = window_lines(len(terms), terms.shape[2])
+    for y in range(len(out_x)):
+        for term in range(len(terms)):
+            sum_down(lines, term, WINDOW, y, terms[term], None)
+        for x in range(0, terms.shape[2], LANES):
+            step_x, step_y = _damped_step(lines, WINDOW, x, damping, zeros(), zeros())
+            write(out_x, y, x, step_x)
+            write(out_y, y, x, step_y)
+
+
 @kernel
 def _solve(
-    start: int, stop: int, flow_x: Plane, flow_y: Plane,
-    xx: Plane, xy: Plane, yy: Plane, xr: Plane, yr: Plane,
+    start: int, stop: int, flow_x: Plane, flow_y: Plane, terms: Plane,
     wide_x: Plane, wide_y: Plane, damping: np.float32, out_x: Plane, out_y: Plane,
 ) -> None:  # fmt: skip
+    lines = window_lines(len(terms), terms.shape[2])
     for y in range(start, stop):
-        for x in range(0, xx.shape[1], LANES):
-            a, c = narrow_mean(xx, y, x) + damping, narrow_mean(yy, y, x) + damping
-            b = narrow_mean(xy, y, x)
-            u = narrow_mean(xr, y, x) + damping * read(wide_x, y, x, 0)
-            v = narrow_mean(yr, y, x) + damping * read(wide_y, y, x, 0)
-            inverse = 1 / (a * c - b * b)
-            step_x = min(max((c * u - b * v) * inverse, -LONGEST_STEP), LONGEST_STEP)
-            step_y = min(max((a * v - b * u) * inverse, -LONGEST_STEP), LONGEST_STEP)
-            write(out_x, y, x, read(flow_x, y, x, 0) + step_x)
-            write(out_y, y, x, read(flow_y, y, x, 0) + step_y)
+        for term in range(len(terms)):
+            sum_down(lines, term, NARROW, y, terms[term], None)
+        for x in range(0, terms.shape[2], LANES):
+            prefetch(flow_x, y + 1, x)
+            prefetch(flow_y, y + 1, x)
+            wide = read(wide_x, y, x, 0), read(wide_y, y, x, 0)
+            step_x, step_y = _damped_step(lines, NARROW, x, damping, *wide)
+            write(out_x, y, x, read(flow_x, y, x, 0) + _limited(step_x))
+            write(out_y, y, x, read(flow_y, y, x, 0) + _limited(step_y))
+
+
+@inline
+def _limited(step: Any) -> Any:
+    return min(max(step, -LONGEST_STEP), LONGEST_STEP)

@@ -93,7 +93,7 @@ def registered(
     entries = list(ENTRIES[model])
     for _ in range(steps):
         terms = reference.terms(frame, placement, reference.places(placement, frame.shape), noise)
-        pooled = np.stack([block_means(term, side) for term in terms])
+        pooled = block_means(terms, side)
         one, x, y = (block_terms(pooled.shape[1:], side, frame.shape) / [1, radius, radius]).T
         none = 0 * one
         basis_x = np.column_stack([x, y, one, none, none, none, -x * x, -x * y])

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, as_plane
-from dynsr_cli.imaging.filters import high_pass, local_mean
+from dynsr_cli.imaging.windows import local_mean
 from dynsr_cli.motion.phase import global_shift
 from dynsr_cli.motion.register import Reference, corners, registered, sampled, translation
 from dynsr_cli.picture import Box
@@ -132,6 +132,6 @@ def _matched(
         local = registered(part, reference, plain, "translation", noise, 2)
     places = reference.places(local, part.shape)
     inside, zoom = reference.covers(places), np.linalg.det(local[:2, :2])
-    first, second = (high_pass(p, 15) * inside for p in (part, sampled(template, places)))
+    first, second = ((p - local_mean(p, 15)) * inside for p in (part, sampled(template, places)))
     likeness = (first * second).sum() / (np.sqrt((first**2).sum() * (second**2).sum()) + 1e-6)
     return local @ translation(-box[0], -box[1]), float(likeness) * (1 / 16 < zoom < 16)

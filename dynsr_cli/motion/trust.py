@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, as_plane, empty, empty_like
-from dynsr_cli.imaging.filters import (
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like, full
+from dynsr_cli.imaging.filters import resized
+from dynsr_cli.imaging.kernels import kernel, over_rows
+from dynsr_cli.imaging.vectors import LANES, read, scratch, write
+from dynsr_cli.imaging.windows import (
+    NARROW,
+    WINDOW,
     high_pass,
     local_mean,
-    local_product,
-    narrow_mean,
-    resized,
+    sum_across,
+    sum_down,
+    window_lines,
 )
-from dynsr_cli.imaging.kernels import kernel
-from dynsr_cli.imaging.vectors import LANES, read, write, zeros
 
 FLOOR = 2.0  # levels of innovation that are always allowed
 PER_NOISE = 7.0  # times the noise variance
@@ -22,19 +25,13 @@ SOFTNESS_ALLOWED = 0.03  # the share of its detail that a block may lose by chan
 LEAST_KEPT = 0.3
 
 
-def allowance(frame: Plane, noise: float) -> Plane:
-    """The local mean square of innovation at which trust is one half."""
-    detail = high_pass(frame)
-    allowed = local_product(detail, detail)
-    allowed *= np.float32(PER_DETAIL)
-    allowed += np.float32(FLOOR**2 + PER_NOISE * noise**2)
-    return allowed
+def trust(innovation: Plane, frame: Plane, noise: float, flow: Plane) -> Plane:
+    """1 where the prediction explains the frame; 0 where it does not, or came from outside.
 
-
-def trust(innovation: Plane, allowed: Plane, flow: Plane) -> Plane:
-    """1 where the prediction explains the frame; 0 where it does not, or came from outside."""
-    out = empty_like(innovation)
-    _trust(local_product(innovation, innovation), allowed, flow, out)
+    It is one half where the innovation's local mean square equals what is allowed.
+    """
+    out, always = empty_like(innovation), np.float32(FLOOR**2 + PER_NOISE * noise**2)
+    over_rows(_trust, len(out), out.size, as_plane(innovation), high_pass(frame), always, flow, out)
     return out
 
 
@@ -45,7 +42,7 @@ def sharpness_kept(frame: Plane, innovation: Plane, noise: float) -> Plane:
     """
     height, width = frame.shape
     rows, columns = max(height // SOFTNESS_BLOCK, 1), max(width // SOFTNESS_BLOCK, 1)
-    strips = empty(2, rows, width)
+    strips = full((2, rows, width), 0)
     _detail_products(as_plane(frame), innovation, min(SOFTNESS_BLOCK, height), *strips)
     gained, energy = (
         local_mean(resized(strip[:, : columns * SOFTNESS_BLOCK], (rows, columns)))
@@ -60,26 +57,37 @@ def _detail_products(
     frame: Plane, innovation: Plane, side: int, gained: Plane, energy: Plane
 ) -> None:
     """The predicted detail times the innovation's, and its square, as means of `side` rows."""
-    for strip in range(len(gained)):
+    lines = window_lines(2, frame.shape[1])
+    for y in range(len(gained) * side):
+        sum_down(lines, 0, NARROW, y, innovation, None)
+        sum_down(lines, 1, NARROW, y, frame, None)
+        strip, share = y // side, np.float32(1 / side)
         for x in range(0, frame.shape[1], LANES):
-            products, squares = zeros(), zeros()
-            for y in range(strip * side, (strip + 1) * side):
-                more = read(innovation, y, x, 0) - narrow_mean(innovation, y, x)
-                expected = read(frame, y, x, 0) - narrow_mean(frame, y, x) - more
-                products += expected * more
-                squares += expected * expected
-            write(gained, strip, x, products / side)
-            write(energy, strip, x, squares / side)
+            more = read(innovation, y, x, 0) - sum_across(lines, 0, NARROW, x)
+            expected = read(frame, y, x, 0) - sum_across(lines, 1, NARROW, x) - more
+            write(gained, strip, x, read(gained, strip, x, 0) + share * expected * more)
+            write(energy, strip, x, read(energy, strip, x, 0) + share * expected * expected)
 
 
 @kernel
-def _trust(spread: Plane, allowed: Plane, flow: Plane, out: Plane) -> None:
+def _trust(
+    start: int, stop: int, innovation: Plane, detail: Plane, always: np.float32, flow: Plane,
+    out: Plane,
+) -> None:  # fmt: skip
     height, width = out.shape
-    zero, one = np.float32(0), np.float32(1)
-    right, bottom = np.float32(width), np.float32(height)
-    for y in range(height):
-        for x in range(width):
-            from_x, from_y = np.float32(x) + flow[0, y, x], np.float32(y) + flow[1, y, x]
-            inside = min(min(from_x + one, right - from_x), min(from_y + one, bottom - from_y))
-            excess = spread[y, x] / allowed[y, x]
-            out[y, x] = min(max(inside, zero), one) / (one + excess * excess)
+    lines, columns = window_lines(2, width), scratch(1, width)
+    for x in range(width):
+        columns[0, x] = x
+    flow_x, flow_y = flow[0], flow[1]
+    for y in range(start, stop):
+        sum_down(lines, 0, WINDOW, y, innovation, innovation)
+        sum_down(lines, 1, WINDOW, y, detail, detail)
+        for x in range(0, width, LANES):
+            from_x, from_y = (
+                read(columns, 0, x, 0) + read(flow_x, y, x, 0),
+                y + read(flow_y, y, x, 0),
+            )
+            inside = min(min(from_x + 1, width - from_x), min(from_y + 1, height - from_y))
+            allowed = always + PER_DETAIL * sum_across(lines, 1, WINDOW, x)
+            excess = sum_across(lines, 0, WINDOW, x) / allowed
+            write(out, y, x, min(max(inside, 0), 1) / (1 + excess * excess))

@@ -91,6 +91,6 @@ def _lighting(current: Plane, previous: Plane, flow: Plane) -> tuple[float, floa
     if min(current.shape) >= 128:  # block means do not need every pixel
         side = 4 if min(current.shape) >= 256 else 2
         current, previous = block_means(current, side), block_means(previous, side)
-        flow = np.stack([block_means(plane, side) for plane in flow])
+        flow = block_means(flow, side)
         flow /= side
     return lighting_change(current, warp(previous, flow, CUBIC))

@@ -13,14 +13,15 @@ from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.buffers import Plane, as_plane, full
 from dynsr_cli.imaging.camera import camera_for
 from dynsr_cli.imaging.colour import regridded
-from dynsr_cli.imaging.filters import high_pass, local_mean, resized
+from dynsr_cli.imaging.filters import resized
 from dynsr_cli.imaging.mosaic import mosaic_adjoint
 from dynsr_cli.imaging.splat import splat
+from dynsr_cli.imaging.windows import high_pass, local_mean
 from dynsr_cli.motion.coarse import coarse_flow
 from dynsr_cli.motion.refine import dense_step
 from dynsr_cli.motion.register import Reference, registered, sampled, translation
 from dynsr_cli.motion.tracking import overlap
-from dynsr_cli.motion.trust import allowance, trust
+from dynsr_cli.motion.trust import trust
 from dynsr_cli.picture import NEUTRAL_CHROMA, ChromaGrid, Picture
 from dynsr_cli.restore.map import Priors, Problem
 
@@ -195,7 +196,7 @@ def _gather(
     )
     if not view.is_reference:
         innovation = (luma - sampled(reference.plane, places)) * reference.covers(places)
-        weights *= trust(innovation, allowance(luma, noise), full(places.shape, 0))
+        weights *= trust(innovation, luma, noise, full(places.shape, 0))
         # Aliasing averages out over a few pixels, so what is left is a real difference.
         drift = local_mean(innovation, 9) / np.float32(DRIFT * (noise + MODEL_ERROR))
         weights /= (1 + drift**2) ** 2

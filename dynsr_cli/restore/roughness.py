@@ -9,7 +9,7 @@ import numpy as np
 
 from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.kernels import inline, kernel, over_rows
-from dynsr_cli.imaging.vectors import LANES, read, scratch, summed, write, zeros
+from dynsr_cli.imaging.vectors import LANES, prefetch, read, scratch, summed, write, zeros
 
 
 def roughness_gradient(
@@ -53,11 +53,13 @@ def _gradient(
         while done <= min(y + 1, height - 1):
             row, slot = min(done, len(weight) - 1), done % 3
             for x in range(0, width, LANES):
+                prefetch(plane, done + 3, x)
                 curvature = _laplacian(plane, done - 1, done, done + 1, x)
                 write(ring, slot, x, curvature * read(weight, row, x, 0))
             done += 1
         above, slot, below = max(y - 1, 0) % 3, y % 3, min(y + 1, height - 1) % 3
         for x in range(0, width, LANES):
+            prefetch(out, y + 2, x)
             total = read(out, y, x, 0) if keep else zeros()
             write(out, y, x, total + factor * _laplacian(ring, above, slot, below, x))
 

@@ -11,9 +11,10 @@ import numpy as np
 from dynsr_cli.fusion.protocol import Measurement, Prediction
 from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import high_pass, local_mean, times
+from dynsr_cli.imaging.filters import times
 from dynsr_cli.imaging.kernels import kernel
 from dynsr_cli.imaging.polyphase import Stencil
+from dynsr_cli.imaging.windows import high_pass, local_mean
 from dynsr_cli.motion.trust import sharpness_kept
 from dynsr_cli.restore.btv import btv_step
 
