@@ -3,6 +3,7 @@
 CLIP is any video; it is scaled and looped to make the inputs. Run it on an idle machine.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from typing import Any, TypeVar
 
 import click
 
+import dynsr_cli
 from benchmarks.common import DYNSR, FFMPEG, print_table
 from dynsr_cli import Settings
 from dynsr_cli.fusion.chroma import fuse_chroma
@@ -201,6 +203,8 @@ def main(
     clip: Path, suites: tuple[str, ...], frames: int, rounds: int, chosen: tuple[str, ...]
 ) -> None:
     use_threads(0)
+    # As pip does on installing. Otherwise each run may compile the Python source again.
+    compileall.compile_dir(Path(dynsr_cli.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for name in suites or SUITES:
             methods = chosen or (("adaptive", "learned") if name == "growth" else tuple(METHODS))
