@@ -8,7 +8,7 @@ import pytest
 from benchmarks.common import decimation
 from benchmarks.stability import long_clip
 from dynsr_cli import Settings, upscale
-from dynsr_cli.fusion.learned import Learned, cells, network, terms
+from dynsr_cli.fusion.learned import Learned, activation, cells, network, terms
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.motion.predict import Link, predict
@@ -17,6 +17,15 @@ from tests import scenes
 from tests.dense import measurement, noise
 
 every_scale = pytest.mark.parametrize("scale", [2, 3, 4])
+
+
+def test_the_activations_match_numpy_and_keep_their_bounds():
+    values = np.float32([-1e30, *np.linspace(-30, 30, 60001), 1e30])
+    squashed, gates = activation.tanh(values.copy()), activation.sigmoid(values.copy())
+    assert abs(squashed - np.tanh(values)).max() < 1e-5
+    assert abs(gates - (1 + np.tanh(values / 2)) / 2).max() < 1e-5
+    assert abs(squashed).max() <= 1
+    assert 0 <= gates.min() < gates.max() <= 1
 
 
 def test_the_weights_ship_and_are_small():

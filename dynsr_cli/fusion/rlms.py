@@ -31,9 +31,10 @@ class Rlms:
     def _descended(self, estimate: Plane, frame: Measurement) -> Plane:
         camera, beta = frame.camera, laplacian_weight(self.laplacian_weight, frame)
         innovation = camera.innovation(frame.luma, estimate)
-        for _ in range(self.iterations):
+        for left in reversed(range(self.iterations)):
             error = roughness_gradient(estimate, beta, -1, onto=camera.observe_adjoint(innovation))
             seen = camera.observe(error)
             size = line_step(estimate, error, dot(seen, seen), beta, self.step, None)
-            cv2.scaleAdd(seen, -size, innovation, innovation)
+            if left:
+                cv2.scaleAdd(seen, -size, innovation, innovation)
         return estimate

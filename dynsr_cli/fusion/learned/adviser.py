@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dynsr_cli.fusion.learned import cells, terms
+from dynsr_cli.fusion.learned.activation import sigmoid
 from dynsr_cli.fusion.learned.network import Feature, Network, load_network
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, as_plane, empty, full
@@ -83,7 +84,7 @@ class Adviser:
         hidden = empty(network.hidden_channels if role == "step" else 0, *grid)
         network(grid, features, [correction, *opened, *hidden])
         correction = as_plane(correction[: height * self._scale, : width * self._scale])
-        return [_sigmoid(as_plane(gate[:height, :width])) for gate in opened], correction, hidden
+        return [sigmoid(gate[:height, :width]) for gate in opened], correction, hidden
 
     def _load(self, role: str) -> Network:
         return load_network(role, self._scale, self._weights, thread_count())
@@ -100,11 +101,3 @@ def _turned(planes: Plane) -> Plane:
     out = empty(*planes.shape)
     out[...] = planes[..., ::-1, ::-1]
     return out
-
-
-def _sigmoid(values: Plane) -> Plane:
-    values *= np.float32(0.5)
-    np.tanh(values, out=values)
-    values += np.float32(1)
-    values *= np.float32(0.5)
-    return values

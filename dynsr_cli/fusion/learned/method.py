@@ -16,6 +16,7 @@ import numpy as np
 
 from dynsr_cli.fusion.evidence import evidence_after
 from dynsr_cli.fusion.learned import terms
+from dynsr_cli.fusion.learned.activation import tanh
 from dynsr_cli.fusion.learned.adviser import Adviser, Question
 from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.blend import blended, with_terms
@@ -107,7 +108,7 @@ class Learned:
         return LearnedState(
             _finished(luma, frame, prior, refit),
             evidence_after(prediction.evidence, frame.novelty, terms.MEMORY),
-            np.tanh(hidden, out=hidden),
+            tanh(hidden),
         )
 
 
