@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -56,3 +58,12 @@ def test_an_install_with_nowhere_to_cache_kernels_says_that_it_compiles_and_work
     assert decoded("out.mp4").shape == (1, 32, 48, 3)
     assert set(site.rglob("*")) == before
     assert names_in(temporary) == []
+
+
+def test_the_command_does_not_wait_for_blas_and_leaves_it_importable():
+    script = (
+        "import sys; from dynsr_cli.imaging.kernels import skip_blas; skip_blas()\n"
+        "from dynsr_cli.imaging.filters import relit, np; relit(np.ones((2, 2), 'f'), 2, 0)\n"
+        "assert 'scipy.linalg' not in sys.modules; import scipy.linalg.cython_blas"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

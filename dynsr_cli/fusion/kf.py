@@ -15,7 +15,7 @@ from dynsr_cli.fusion.samples import Samples
 from dynsr_cli.imaging.blend import blended
 from dynsr_cli.imaging.buffers import Plane, empty_like, full
 from dynsr_cli.imaging.camera import Camera
-from dynsr_cli.imaging.filters import minus, relit, resized
+from dynsr_cli.imaging.filters import minus, relit, resized, times
 from dynsr_cli.imaging.mosaic import mosaic_adjoint
 from dynsr_cli.imaging.warp import CUBIC, warp
 from dynsr_cli.picture import NEUTRAL_CHROMA
@@ -79,12 +79,17 @@ class Kf:
     def smooth(
         self, forward: KfState, later: KfState, frame: Measurement, prediction: Prediction
     ) -> KfState:
-        """One Rauch-Tung-Striebel step (eqs. A.4 and A.7), from the later smoothed state."""
+        return self._restored(self._joined(forward, later, frame, prediction), frame)
+
+    def _joined(
+        self, forward: KfState, later: KfState, frame: Measurement, prediction: Prediction
+    ) -> KfState:
+        """One Rauch-Tung-Striebel step, from the later smoothed state."""
         flows, trusts = _per_channel(frame, prediction)
         luma, chroma = blended(forward.luma, prediction.luma, prediction.trust), None
         moved = [prediction.luma]
         if forward.chroma is not None:
-            chroma = forward.chroma.copy()
+            chroma = times(forward.chroma, 1.0)
             moved += list(_blend_chroma(chroma, later, flows[1], trusts[1], prediction.gain))
         evidence = np.maximum(forward.evidence, prediction.evidence)
         state = KfState(luma, evidence, chroma, [])
@@ -95,17 +100,12 @@ class Kf:
             for old in (forward.planes, moved)
         )
         for index, camera in enumerate(problem.cameras):
-            here = forward.samples[index]
-            keep = full(trusts[index].shape, 1)
+            here, keep = forward.samples[index], full(trusts[index].shape, 1)
             back = later.samples[index].moved(flows[index], keep, gain=prediction.gain)
+            offsets = camera.blur(own[index]), camera.blur(theirs[index])
             trust = resized(trusts[index], here.weight.shape)
-            growth = np.float32(self.drift(frame)) * here.weight
-            gain, rest = trust / (1 + growth), (1 - trust + growth) / (1 + growth)
-            mean = here.mean(camera.blur(own[index]))
-            mean += gain * (back.mean(camera.blur(theirs[index])) - mean)
-            weight = np.maximum(1 / (rest / here.weight + gain**2 / back.weight), here.weight)
-            state.samples.append(Samples(np.stack([weight, weight * mean])))
-        return self._restored(state, frame)
+            state.samples.append(here.smoothed(back, *offsets, trust, self.drift(frame)))
+        return state
 
     def drift(self, frame: Measurement) -> float:
         """The system's variance over the measurement's."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynsr_cli.imaging.buffers import Plane, as_plane, full
+from dynsr_cli.imaging.buffers import Plane, as_plane, empty_like, full
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.kernels import constant, kernel, over_rows, widen
 from dynsr_cli.imaging.vectors import LANES, read, summed, zeros
@@ -54,6 +54,18 @@ class Samples:
         """Fold a frame into the pixels it samples (Farsiu et al. 2006, eqs. 11 and 12)."""
         _add(self.weight, self.pull, as_plane(weight), innovation, camera.phase, camera.scale)
 
+    def smoothed(
+        self, later: "Samples", offset: Plane, later_offset: Plane, trust: Plane, drift: float
+    ) -> "Samples":
+        """One Rauch-Tung-Striebel step (their eqs. A.4 and A.7), from later samples moved here.
+
+        An offset is the `H x` that those samples stand against, less the result's.
+        """
+        out = empty_like(self.planes)
+        planes = (*self.planes, offset, *later.planes, later_offset, trust, *out)
+        _smooth(*(plane.ravel() for plane in planes), np.float32(drift))
+        return Samples(out)
+
     def energy(self, change: Plane) -> float:
         """The weighted sum of the squares of a change in `H x`."""
         return float(_energy(self.weight, change))
@@ -90,6 +102,22 @@ def _add(
         for x in range(innovation.shape[1]):
             weights[np.uint64(x * scale)] += new_weight[y, x]
             pulls[np.uint64(x * scale)] += new_weight[y, x] * innovation[y, x]
+
+
+@kernel
+def _smooth(
+    weight: Plane, pull: Plane, offset: Plane, later_weight: Plane, later_pull: Plane,
+    later_offset: Plane, trust: Plane, new_weight: Plane, new_pull: Plane, drift: np.float32,
+) -> None:  # fmt: skip
+    one = np.float32(1)
+    for at in range(len(weight)):
+        growth = drift * weight[at]
+        gain = trust[at] / (one + growth)
+        rest = (max(one - trust[at], np.float32(0)) + growth) / (one + growth)
+        mean = rest * (offset[at] + pull[at] / weight[at])
+        mean += gain * (later_offset[at] + later_pull[at] / later_weight[at])
+        found = max(one / (rest / weight[at] + gain * gain / later_weight[at]), weight[at])
+        new_weight[at], new_pull[at] = found, found * mean
 
 
 @kernel

@@ -24,6 +24,8 @@ from dynsr_cli.media.target import CRF, LOSSLESS, X26X, Target
 from dynsr_cli.picture import Picture
 
 BITS_PER_PIXEL = 1.0  # for the old codecs that have no CRF; their own default is unwatchable
+# x264 holds 24 MB for each 4K frame that it looks ahead. Its usual 40 compress hardly better.
+LARGE_PIXELS, LARGE_LOOKAHEAD = 4_000_000, "16"
 _FIXED_OPTIONS = {
     "ffv1": {"level": "3", "g": "1"},
     "libvpx-vp9": {"b": "0", "cpu-used": "3", "row-mt": "1"},
@@ -184,6 +186,9 @@ def _options(target: Target) -> dict[str, str]:
     if target.codec in X26X:
         pairs = (f"{key}={value}" for key, value in extras.items() if value)
         options[f"{target.codec[3:7]}-params"] = ":".join(pairs)
+    usual = target.codec == "libx264" and options["preset"] == "medium"
+    if usual and target.width * target.height > LARGE_PIXELS:
+        options["rc-lookahead"] = LARGE_LOOKAHEAD
     if target.container and target.container.muxer == "avi":
         options["bf"] = "0"  # AVI stores no presentation times to reorder by
     return options

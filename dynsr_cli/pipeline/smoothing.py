@@ -14,16 +14,18 @@ import numpy as np
 
 from dynsr_cli.fusion.protocol import BackwardSmoothing, Fusion, Measurement, Merging, State
 from dynsr_cli.imaging.blend import blended
+from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.filters import resized
 from dynsr_cli.motion.predict import predict
 from dynsr_cli.picture import Picture
 from dynsr_cli.pipeline.filtering import Estimate, filtered
 from dynsr_cli.pipeline.observe import Observation, observe
+from dynsr_cli.pipeline.packing import Packed
 from dynsr_cli.pipeline.recipe import Recipe
 
 T = TypeVar("T")
 
-OVERLAP = 16  # frames
+OVERLAP, LEAST_OVERLAP = 16, 5  # frames
 LONGEST_BLOCK = 48
 # Output pixels held at once. Large frames get more, or the overlap would be most of the work.
 HELD_PIXELS, MOST_HELD_PIXELS, SHORTEST_BLOCK = 28_000_000, 80_000_000, 10
@@ -35,12 +37,14 @@ def smoothed(
 ) -> Generator[Estimate, None, None]:
     if (first := next(observations, None)) is None:
         return
-    size = block_size(first.frame)
+    size, overlap = block_size(first.frame), OVERLAP
+    if first.frame.camera.scale == 1:  # each frame measures every pixel, so a pass settles sooner
+        size, overlap = size // 2, overlap // 2
     everything = chain([first], observations)
     if isinstance(method, BackwardSmoothing):
         yield from _corrected(filtered(everything, method), method, size)
     else:
-        yield from _two_filters(everything, method, size)
+        yield from _two_filters(everything, method, size, overlap)
 
 
 def fused_at(pictures: list[Picture], index: int, recipe: Recipe) -> Estimate:
@@ -52,94 +56,113 @@ def fused_at(pictures: list[Picture], index: int, recipe: Recipe) -> Estimate:
         return next(_corrected(later, method, size))
     forward, back = (
         deque(filtered(part, method), maxlen=1).pop()
-        for part in (observations[: index + 1], backward(observations[index:]))
+        for part in (observations[: index + 1], backward(reversed(observations[index:])))
     )
-    return merged(forward, back, method)
+    return merged(forward, back.state, back.chroma, method)
 
 
 def block_size(frame: Measurement) -> int:
-    picture, scale = frame.picture, frame.camera.scale
+    # At x1 the input and its motion take more room than the results.
+    picture, scale = frame.picture, max(frame.camera.scale, 2)
     chroma = 0 if picture.chroma is None else picture.chroma.size
     pixels = (picture.luma.size + chroma) * scale**2 // 3 * 2 + 1  # as if it were 4:2:0
     shortest = max(min(SHORTEST_BLOCK, MOST_HELD_PIXELS // pixels), 4)
     return min(max(HELD_PIXELS // pixels - BUSY_FRAMES, shortest), LONGEST_BLOCK)
 
 
-def backward(observations: list[Observation]) -> Iterator[Observation]:
-    """The same frames last to first, each linked to the one after it."""
+def turned(seen: Observation, later: Observation | None) -> Observation:
+    """The same frame, linked to the one after it."""
+    if later is None or later.starts_scene:
+        return Observation(seen.frame)
+    if later.link is None:
+        return Observation(seen.frame, repeat=True)
+    return Observation(replace(seen.frame, novelty=later.frame.novelty), later.link.reversed())
+
+
+def backward(last_to_first: Iterable[Observation]) -> Iterator[Observation]:
     later = None
-    for seen in reversed(observations):
-        if later is None or later.starts_scene:
-            yield Observation(seen.frame)
-        elif later.link is None:
-            yield Observation(seen.frame, repeat=True)
-        else:
-            yield Observation(
-                replace(seen.frame, novelty=later.frame.novelty), later.link.reversed()
-            )
+    for seen in last_to_first:
+        yield turned(seen, later)
         later = seen
 
 
-def merged(forward: Estimate, back: Estimate, method: Fusion[Any]) -> Estimate:
-    first, second = forward.state.evidence, back.state.evidence
-    share = second / (first + second)
+def merged(
+    forward: Estimate, back: State, back_chroma: Plane | None, method: Fusion[Any]
+) -> Estimate:
+    total = np.add(forward.state.evidence, back.evidence, out=empty_like(back.evidence))
+    share = np.divide(back.evidence, total, out=empty_like(total))
     if isinstance(method, Merging):
-        luma = method.merge(forward.state, back.state, forward.seen.frame)
+        luma = method.merge(forward.state, back, forward.seen.frame)
     else:
-        luma = blended(forward.state.luma, back.state.luma, share)
+        luma = blended(forward.state.luma, back.luma, share)
     chroma, measured = forward.chroma, forward.seen.frame.picture.chroma
-    if chroma is not None and back.chroma is not None and measured is not None:
-        share = resized(share, measured.shape[1:])
-        chroma = np.stack([blended(*pair, share) for pair in zip(chroma, back.chroma, strict=True)])
-    return replace(forward, state=State(luma, first + second - 1), chroma=chroma)
+    if forward.chroma is not None and back_chroma is not None and measured is not None:
+        share, chroma = resized(share, measured.shape[1:]), empty_like(back_chroma)
+        for out, ours, theirs in zip(chroma, forward.chroma, back_chroma, strict=True):
+            blended(ours, theirs, share, out)
+    total -= 1
+    return replace(forward, state=State(luma, total), chroma=chroma)
 
 
-def _blocks(items: Iterable[T], size: int, overlap: int) -> Iterator[tuple[list[T], int]]:
-    """Windows, each with how many of its items to give out; the rest begin the next window."""
-    window: list[T] = []
-    for item in items:
+def _blocks(items: Iterable[T], size: int, overlap: int) -> Iterator[tuple[list[Packed[T]], int]]:
+    """Windows, each with how many of its first items are due. The caller takes those out."""
+    window: list[Packed[T]] = []
+    for item in map(Packed, items):
         if len(window) == size + overlap:
             yield window, size
-            del window[:size]
         window.append(item)
-    while len(window) > size:  # never hold more results than in any other block
-        yield window, size
-        del window[:size]
-    yield window, len(window)
+    while window:
+        yield window, min(len(window), size)
 
 
 def _two_filters(
-    observations: Iterable[Observation], method: Fusion[Any], size: int
+    observations: Iterable[Observation], method: Fusion[Any], size: int, overlap: int
 ) -> Iterator[Estimate]:
-    waiting: list[Estimate] = []
+    waiting: list[Packed[tuple[State, Plane | None]]] = []
+
+    def filter_backward(window: list[Packed[Observation]], count: int) -> None:
+        estimates = filtered(backward(map(Packed.unpacked, reversed(window))), method)
+        for estimate in islice(estimates, len(window) - count, None):
+            state = estimate.state if isinstance(method, Merging) else _plain(estimate.state)
+            waiting.append(Packed((state, estimate.chroma)))
 
     def each_with_its_backward_estimate() -> Iterator[Observation]:
-        for window, count in _blocks(observations, size, OVERLAP):
-            for left, estimate in enumerate(filtered(backward(window), method), -len(window)):
-                if left >= -count:
-                    waiting.append(replace(estimate, seen=window[0]))  # lets its flow go
-            yield from window[:count]
+        for window, count in _blocks(observations, size, overlap):
+            filter_backward(window, count)
+            for _ in range(count):
+                yield window.pop(0).unpacked()
 
     for estimate in filtered(each_with_its_backward_estimate(), method):
-        yield merged(estimate, waiting.pop(), method)
+        yield merged(estimate, *waiting.pop().unpacked(), method)
 
 
 def _corrected(
     estimates: Iterable[Estimate], method: BackwardSmoothing[Any], size: int
 ) -> Iterator[Estimate]:
     # These states are several times as large, and the overlap's are held too.
-    for window, count in _blocks(estimates, max(size // 2, 2), min(size // 2 + 1, OVERLAP)):
-        done: list[Estimate] = []
-        state: Any = None
-        links = backward([estimate.seen for estimate in window])
-        for at, seen in zip(range(len(window) - 1, -1, -1), links, strict=True):
-            if seen.link:
-                prediction = predict(state, seen.frame, seen.link)
-                state = method.smooth(window[at].state, state, seen.frame, prediction)
-            elif not seen.repeat:
-                state = window[at].state
-            if at < count:
-                light = State(state.luma, state.evidence)
-                done.append(replace(window[at], state=light, chroma=state.chroma))
-        while done:
-            yield done.pop()
+    overlap = min(max(size // 2 + 1, LEAST_OVERLAP), OVERLAP)
+    for window, count in _blocks(estimates, max(size // 2, 2), overlap):
+        _correct(window, count, method)
+        for _ in range(count):
+            yield window.pop(0).unpacked()
+
+
+def _correct(window: list[Packed[Estimate]], count: int, method: BackwardSmoothing[Any]) -> None:
+    """Replace the first `count` forward estimates by smoothed ones."""
+    state: Any = None
+    later = None
+    for at in reversed(range(len(window))):
+        forward = window[at].unpacked()
+        seen, later = turned(forward.seen, later), forward.seen
+        if seen.link:
+            prediction = predict(state, seen.frame, seen.link)
+            state = method.smooth(forward.state, state, seen.frame, prediction)
+        elif not seen.repeat:
+            state = forward.state
+        if at < count:
+            window[at] = Packed(replace(forward, state=_plain(state), chroma=state.chroma))
+
+
+def _plain(state: State) -> State:
+    """Without what only the method's next step needs."""
+    return State(state.luma, state.evidence)
