@@ -143,3 +143,13 @@ def test_noise_that_the_next_frame_lacks_is_not_taken_for_lost_sharpness(method)
     truth = np.array([cv2.GaussianBlur(frame, (0, 0), 6) for frame in scenes.shaken((96, 120), 20)])
     small = recorded(truth, 2, noise=8)
     assert gains(upscale(small, Settings(method=method)), small, truth)[10:].mean() > 6
+
+
+def test_rlms_does_not_fit_the_noise_unless_given_the_papers_step():
+    truth = np.array([cv2.GaussianBlur(frame, (0, 0), 1) for frame in scenes.shaken((96, 120), 16)])
+    small = recorded(truth, 2, noise=8)
+    usual, papers = (
+        gains(upscale(small, Settings(method="rlms", step=step)), small, truth)[8:].mean()
+        for step in (None, 1)
+    )
+    assert usual > max(papers, 0) + 1

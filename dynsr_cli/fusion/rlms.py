@@ -13,13 +13,16 @@ from dynsr_cli.fusion.protocol import Measurement, Prediction, State
 from dynsr_cli.imaging.buffers import Plane, full
 from dynsr_cli.restore.roughness import roughness_gradient
 
+ITERATIONS = 2
+CLEAN = 0.3  # levels; past this error the step shrinks, or each frame's noise would be fitted
+
 
 @dataclass(frozen=True)
 class Rlms:
     scale: int
     laplacian_weight: float | None = None
-    iterations: int = 2
-    step: float = 1.0
+    iterations: int | None = None
+    step: float | None = None
 
     def start(self, frame: Measurement) -> State:
         return State(self._descended(frame.enlarged(), frame), full(frame.luma.shape, 1))
@@ -28,13 +31,20 @@ class Rlms:
         evidence = evidence_after(prediction.evidence, frame.novelty)
         return State(self._descended(prediction.trusted(frame), frame), evidence)
 
+    def _step(self, frame: Measurement) -> float:
+        """Whoever sets one of the paper's parameters gets the paper's filter."""
+        if (self.laplacian_weight, self.iterations, self.step) != (None, None, None):
+            return self.step or 1.0
+        return (CLEAN / max(frame.error, CLEAN)) ** 0.5
+
     def _descended(self, estimate: Plane, frame: Measurement) -> Plane:
         camera, beta = frame.camera, laplacian_weight(self.laplacian_weight, frame)
+        step = self._step(frame)
         innovation = camera.innovation(frame.luma, estimate)
-        for left in reversed(range(self.iterations)):
+        for left in reversed(range(self.iterations or ITERATIONS)):
             error = roughness_gradient(estimate, beta, -1, onto=camera.observe_adjoint(innovation))
             seen = camera.observe(error)
-            size = line_step(estimate, error, dot(seen, seen), beta, self.step, None)
+            size = line_step(estimate, error, dot(seen, seen), beta, step, None)
             if left:
                 cv2.scaleAdd(seen, -size, innovation, innovation)
         return estimate
