@@ -188,7 +188,22 @@ def growth(bench: Bench) -> None:
     print_table("Length and size, `--preset ultrafast`", heads, rows())
 
 
-SUITES = {suite.__name__: suite for suite in (ratio, stages, growth)}
+def memory(bench: Bench) -> None:
+    """`smooth` holds the most. The clips are long enough to fill its blocks and the encoder."""
+    cases = ((SMALL, 2, 110), ((320, 180), 4, 110), ((1280, 720), 1, 110), (LARGE, 2, 60))
+
+    def peak(method: str, size: tuple[int, int], scale: int, frames: int) -> object:
+        if (method, scale) == ("learned", 1):
+            return ""
+        return bench.dynsr("smooth", bench.source(size, frames), method, "-s", str(scale))[1]
+
+    heads = ["Method", *(f"{size[1] * scale}p at x{scale}" for size, scale, _ in cases)]
+    rows = ([f"`{method}`", *(peak(method, *case) for case in cases)] for method in bench.methods)
+    print_table("Peak MB of `smooth` to H.264, with the default preset", heads, rows)
+
+
+SUITES = {suite.__name__: suite for suite in (ratio, stages, growth, memory)}
+FEWER_METHODS = {"growth": ("adaptive", "learned"), "memory": ("learned", "adaptive", "kf", "rsd")}
 
 
 @click.command(help=__doc__)
@@ -197,7 +212,7 @@ SUITES = {suite.__name__: suite for suite in (ratio, stages, growth)}
 @click.option("--frames", default=300, show_default=True)
 @click.option("--rounds", default=2, show_default=True, help="Of the ratio suite.")
 @click.option(
-    "-m", "--method", "chosen", multiple=True, help="[default: all; for growth, the two defaults]"
+    "-m", "--method", "chosen", multiple=True, help="[default: all; fewer for growth and memory]"
 )
 def main(
     clip: Path, suites: tuple[str, ...], frames: int, rounds: int, chosen: tuple[str, ...]
@@ -207,7 +222,7 @@ def main(
     compileall.compile_dir(Path(dynsr_cli.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for name in suites or SUITES:
-            methods = chosen or (("adaptive", "learned") if name == "growth" else tuple(METHODS))
+            methods = chosen or FEWER_METHODS.get(name, tuple(METHODS))
             SUITES[name](Bench(clip, Path(scratch), frames, rounds, methods))
 
 
