@@ -67,3 +67,22 @@ def test_the_command_does_not_wait_for_blas_and_leaves_it_importable():
         "assert 'scipy.linalg' not in sys.modules; import scipy.linalg.cython_blas"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_an_upgrade_that_changes_only_a_helper_recompiles_the_kernels_that_use_it(here):
+    package = here / "dynsr_cli"
+    compiled = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(dynsr_cli.__file__).parent, package, ignore=compiled)
+    imports = "from dynsr_cli.imaging.kernels import inline, kernel\n"
+    (package / "caller.py").write_text(
+        f"{imports}from dynsr_cli.helper import helper\n@kernel\ndef caller(): return helper()"
+    )
+    script = "from dynsr_cli.caller import caller as c; print(c(), len(c.stats.cache_hits))"
+
+    def answer_and_cache_hits(number):
+        (package / "helper.py").write_text(f"{imports}@inline\ndef helper(): return {number}")
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=here).split()
+
+    assert answer_and_cache_hits(1) == [b"1", b"0"]
+    assert answer_and_cache_hits(1) == [b"1", b"1"]
+    assert answer_and_cache_hits(2) == [b"2", b"0"]

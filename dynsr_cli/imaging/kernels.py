@@ -5,6 +5,7 @@ idle: numba's own pools either spin, which starves the encoder, or cannot be cal
 motion and fusion threads at once.
 """
 
+import hashlib
 import os
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import import_module
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import cv2
@@ -76,6 +78,8 @@ def skip_blas() -> None:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk wherever something is writable."""
+    # The cache goes by this name. numba looks only at the kernel's own file, not at its helpers'.
+    function.__qualname__ += f"_{_compiled_source_digest()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # a read-only install and no writable home folder
@@ -126,6 +130,13 @@ def widen(coarse: Any, scale: int, fine: Any) -> None:
 @inline
 def clamp(index: int, size: int) -> int:
     return min(max(index, 0), size - 1)
+
+
+@cache
+def _compiled_source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    compiled = (text for text in sources if b"imaging.kernels" in text or b"import numba" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 
 @cache
