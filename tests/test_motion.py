@@ -1,5 +1,6 @@
 """Planted motions, and each motion kernel against NumPy."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import cv2
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from dynsr_cli import Settings
 from dynsr_cli.fusion.adaptive import Adaptive
 from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.filters import block_means
@@ -16,8 +18,15 @@ from dynsr_cli.motion import coarse, patches, refine, trust
 from dynsr_cli.motion.predict import Link, predict
 from dynsr_cli.motion.register import corners
 from dynsr_cli.motion.tracking import track
+from dynsr_cli.picture import Picture
+from dynsr_cli.pipeline.observe import observe
+from dynsr_cli.pipeline.recipe import Recipe
 from tests import scenes
 from tests.dense import measurement, noise
+
+every_matching = pytest.mark.parametrize(
+    "matching", [coarse.CAREFUL, coarse.QUICK, coarse.QUICKEST]
+)
 
 
 def refined_flows(frames, scale, model):
@@ -64,23 +73,34 @@ def test_letterbox_bars_do_not_pull_the_motion(model):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 200), (16, 700), (700, 17), (33, 2000)])
-@pytest.mark.parametrize("quick", [False, True])
-def test_any_frame_shape_has_a_finite_flow(shape, quick):
+@every_matching
+def test_any_frame_shape_has_a_finite_flow(shape, matching):
     flow = coarse.coarse_flow(
-        128 + 30 * noise(*shape), 128 + 30 * noise(*shape, seed=1), "flow", quick
+        128 + 30 * noise(*shape), 128 + 30 * noise(*shape, seed=1), "flow", matching
     )
     assert flow.shape == (2, *shape)
     assert np.isfinite(flow).all()
 
 
-@pytest.mark.parametrize("quick", [False, True])
-def test_dense_flow_follows_a_fast_object_over_a_pan(quick):
+@every_matching
+def test_dense_flow_follows_a_fast_object_over_a_pan(matching):
     previous, current = scenes.views((192, 256), [(0, 0), (2.5, -1.25)])
     thing = scenes.canvas(200, 200)[::-1][:72, :72]
     previous[50:122, 80:152] = current[56:128, 94:166] = thing
-    flow = coarse.coarse_flow(current, previous, "flow", quick)
+    flow = coarse.coarse_flow(current, previous, "flow", matching)
     assert np.allclose(np.median(flow[:, 70:114, 108:152], axis=(1, 2)), (-14, -6), atol=0.2)
     assert np.allclose(np.median(flow[:, 150:], axis=(1, 2)), (2.5, -1.25), atol=0.1)
+
+
+def test_a_slight_motion_of_one_part_is_found_in_large_clean_frames():
+    pan, part = (scenes.views((520, 520), [(0, 0), (x, 1), (2 * x, 2)]) for x in (1.4, 2.2))
+    pan[:, 160:360, 160:360] = part[:, 160:360, 160:360]
+    pictures = [Picture(np.float32(frame)) for frame in scenes.recorded(pan, 2, 0.5)]
+    *_, last = observe(pictures, Recipe.of(Settings(), None, False))
+    assert np.median(last.link.flow[0, 90:170, 90:170]) == pytest.approx(1.1, abs=0.1)
+    assert np.median(last.link.flow[0, :70]) == pytest.approx(0.7, abs=0.1)
+    for damage in ({"noise": 3}, {"compression": 1.5}):
+        assert coarse.matching_for(replace(last.frame, **damage)) is coarse.QUICKEST
 
 
 def test_patch_kernels_match_numpy():

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, as_plane
-from dynsr_cli.motion.coarse import coarse_flow
+from dynsr_cli.motion.coarse import CAREFUL, QUICKEST, coarse_flow
 from dynsr_cli.motion.predict import Link
 from training.degrade import measurements
 from training.scenes import scene
@@ -63,8 +63,8 @@ def make_clip(seed: int, number: int, scale: int, length: int | None = None) -> 
     truth = scene(random, seed, number, INPUT_SIDE[scale] * scale, length)
     frames = measurements(random, truth, scale)
     model = str(random.choice(["flow", "affine", "translation"], p=[0.94, 0.03, 0.03]))
-    quick = bool(random.random() < (0.65 if scale == 2 else 0.0))
+    matching = QUICKEST if random.random() < (0.65 if scale == 2 else 0.0) else CAREFUL
     links: list[Link | None] = [None]
     for before, frame in pairwise(frames):
-        links.append(Link(model, coarse_flow(frame.luma, before.luma, model, quick)))
+        links.append(Link(model, coarse_flow(frame.luma, before.luma, model, matching)))
     return Clip(number, truth, frames, links)

@@ -1,8 +1,11 @@
 """A first estimate of motion from two input frames. It needs no state, so it can run ahead."""
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
+from dynsr_cli.fusion.protocol import Measurement
 from dynsr_cli.imaging.buffers import Plane, empty_like
 from dynsr_cli.imaging.filters import halved, resized, times
 from dynsr_cli.imaging.kernels import inline, kernel
@@ -13,7 +16,7 @@ from dynsr_cli.motion.patches import SMALLEST_SIDE, dense_flow
 from dynsr_cli.motion.phase import global_shift
 
 CAREFUL_PIXELS = 60_000  # up to here, careful matching costs little in absolute terms
-STRIDE, QUICK_STRIDE = 4, 6  # pixels between patches
+CLEAN_NOISE, CLEAN_COMPRESSION = 1.5, 0.5  # levels; past either, half size matches about as well
 POLISH_ROUNDS = 5
 BAR_CONTRAST = 3.0  # levels; a border row with less range than this is part of a bar
 BAR_REACH = 3  # pixels
@@ -21,30 +24,40 @@ SNAP = 0.25  # pixels; dense flow this near the global motion differs only by al
 STILL_RATIO = 4.0  # standing still must explain a pixel this many times better than moving
 
 
-def needs_quick_flow(shape: tuple[int, ...], scale: int) -> bool:
-    """Whether to match at half size: careful matching would outweigh the fusion itself."""
-    return scale <= 2 and shape[0] * shape[1] > CAREFUL_PIXELS
+class Matching(NamedTuple):
+    stride: int  # pixels between patches
+    half_size: bool
+    polished: bool
 
 
-def coarse_flow(current: Plane, previous: Plane, model: str, quick: bool = False) -> Plane:
-    """The flow from `current` to `previous` under a model: translation, affine or flow.
+CAREFUL = Matching(4, half_size=False, polished=True)
+QUICK = Matching(8, half_size=False, polished=False)  # a fifth of the time
+QUICKEST = Matching(6, half_size=True, polished=False)  # a tenth
 
-    `quick` is several times as fast. It costs about 0.15 dB on clean input and gains on noisy.
-    """
+
+def matching_for(frame: Measurement) -> Matching:
+    """Up to x2, careful matching of a large frame would outweigh the fusion itself."""
+    if frame.camera.scale > 2 or frame.luma.size <= CAREFUL_PIXELS:
+        return CAREFUL
+    clean = frame.noise < CLEAN_NOISE and frame.compression < CLEAN_COMPRESSION
+    return QUICK if clean else QUICKEST
+
+
+def coarse_flow(current: Plane, previous: Plane, model: str, matching: Matching = CAREFUL) -> Plane:
+    """The flow from `current` to `previous` under a model: translation, affine or flow."""
     inner = without_bars(current)
     shift = global_shift(current[inner], previous[inner])
     if model == "translation" or min(current.shape) < SMALLEST_SIDE:
         return uniform_flow(current.shape, *shift)
     shape, zoom = current.shape, 1
-    if (quick or model == "affine") and min(shape) >= 2 * SMALLEST_SIDE:
+    if (matching.half_size or model == "affine") and min(shape) >= 2 * SMALLEST_SIDE:
         zoom, current, previous = 2, halved(current), halved(previous)
-    flow = dense_flow(
-        current, previous, (shift[0] / zoom, shift[1] / zoom), QUICK_STRIDE if quick else STRIDE
-    )
-    if quick:
-        flow = np.stack([local_mean(plane, 7) for plane in flow])
-    else:
+    flow = dense_flow(current, previous, (shift[0] / zoom, shift[1] / zoom), matching.stride)
+    if matching.polished:
         _polish(flow, current, previous)
+    else:
+        for plane in flow:
+            plane[...] = local_mean(plane, 7)
     detail = high_pass(current)
     texture = local_product(detail, detail)
     texture /= texture + 10

@@ -17,7 +17,7 @@ from dynsr_cli.imaging.colour import mixed, ycbcr_matrix
 from dynsr_cli.imaging.filters import block_means, relit
 from dynsr_cli.imaging.mosaic import demosaic
 from dynsr_cli.imaging.warp import CUBIC, warp
-from dynsr_cli.motion.coarse import coarse_flow, needs_quick_flow
+from dynsr_cli.motion.coarse import Matching, coarse_flow, matching_for
 from dynsr_cli.motion.predict import Link
 from dynsr_cli.picture import Picture
 from dynsr_cli.pipeline.recipe import Recipe
@@ -48,10 +48,8 @@ def observe(pictures: Iterable[Picture], recipe: Recipe) -> Generator[Observatio
             calibration = Calibration(picture, recipe.psf, recipe.noise)
             link, new = None, full(picture.luma.shape, 1)
         else:
-            link, new = (
-                _link(picture.luma, previous.luma, recipe),
-                novelty(picture.luma, previous.luma),
-            )
+            link = _link(picture.luma, previous.luma, recipe.motion, matching_for(previous))
+            new = novelty(picture.luma, previous.luma)
             calibration.see(picture, partial(link.applied, previous.luma), new)
         camera, guessed = camera_for(calibration.psf, recipe.scale), recipe.psf is None
         previous = Measurement(
@@ -77,14 +75,13 @@ def _same(first: Picture, second: Picture) -> bool:
     )
 
 
-def _link(current: Plane, previous: Plane, recipe: Recipe) -> Link:
-    quick = needs_quick_flow(current.shape, recipe.scale)
-    flow = coarse_flow(current, previous, recipe.motion, quick)
+def _link(current: Plane, previous: Plane, model: str, matching: Matching) -> Link:
+    flow = coarse_flow(current, previous, model, matching)
     gain, offset = _lighting(current, previous, flow)
     if max(abs((gain - 1) * level + offset) for level in (48, 192)) > FLASH:
-        flow = coarse_flow(current, relit(previous, gain, offset), recipe.motion, quick)
+        flow = coarse_flow(current, relit(previous, gain, offset), model, matching)
         gain, offset = _lighting(current, previous, flow)
-    return Link(recipe.motion, flow, gain, offset)
+    return Link(model, flow, gain, offset)
 
 
 def _lighting(current: Plane, previous: Plane, flow: Plane) -> tuple[float, float]:
