@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean, median
 from typing import Any, TypeVar
 
 import click
@@ -87,23 +88,27 @@ def measured(command: list[str]) -> tuple[float, int]:
 
 
 def ratio(bench: Bench) -> None:
-    """The least time over the rounds, since other work on a shared host only ever adds to it."""
+    """Each run stands against ffmpeg's just before and after, as a shared host's pace drifts."""
     source, output = bench.source(SMALL, bench.frames), str(bench.scratch / "plain.mp4")
     scaling = ["-vf", "scale=iw*2:ih*2:flags=lanczos"]
     encoding = ["-c:v", "libx264", "-crf", "18", "-preset", "medium"]
+    lanczos = [*FFMPEG, "-i", str(source), *scaling, *encoding, output]
     for method in bench.methods:
         bench.dynsr("run", bench.source(SMALL, 3), method)  # compiles, if that is needed
-    found: defaultdict[str, list[tuple[float, int]]] = defaultdict(list)
-    for _ in range(bench.rounds):
-        found[PLAIN].append(measured([*FFMPEG, "-i", str(source), *scaling, *encoding, output]))
-        for method in bench.methods:
-            found[f"`{method}`"].append(bench.dynsr("run", source, method))
-    rows = (
-        [name, min(runs)[0], max(runs)[0], min(runs)[0] / min(found[PLAIN])[0], min(runs)[1]]
-        for name, runs in found.items()
-    )
-    title = f"640x360 to 720p H.264, {bench.frames} frames, whole process"
-    print_table(title, ["Method", "Seconds", "Slowest round", "Ratio", "Peak MB"], rows)
+    found = defaultdict(list, {PLAIN: [(*measured(lanczos), 1.0)]})
+    for method in bench.methods * bench.rounds:
+        seconds, peak = bench.dynsr("run", source, method)
+        found[PLAIN].append((*measured(lanczos), 1.0))
+        around = mean(run[0] for run in found[PLAIN][-2:])
+        found[f"`{method}`"].append((seconds, peak, seconds / around))
+
+    def rows() -> Iterator[Row]:
+        for name, runs in found.items():
+            times, peaks, ratios = zip(*runs, strict=True)
+            yield [name, median(times), median(ratios), min(ratios), max(ratios), max(peaks)]
+
+    title = f"640x360 to 720p H.264, {bench.frames} frames, whole process, medians"
+    print_table(title, ["Method", "Seconds", "Ratio", "Lowest", "Highest", "Peak MB"], rows())
 
 
 def stages(bench: Bench) -> None:
@@ -210,7 +215,7 @@ FEWER_METHODS = {"growth": ("adaptive", "learned"), "memory": ("learned", "adapt
 @click.argument("clip", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("suites", nargs=-1, type=click.Choice(list(SUITES)))
 @click.option("--frames", default=300, show_default=True)
-@click.option("--rounds", default=2, show_default=True, help="Of the ratio suite.")
+@click.option("--rounds", default=3, show_default=True, help="Of the ratio suite.")
 @click.option(
     "-m", "--method", "chosen", multiple=True, help="[default: all; fewer for growth and memory]"
 )
