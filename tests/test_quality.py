@@ -1,14 +1,20 @@
 """What each method must gain over Lanczos, and what it must never do."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
 from dynsr_cli import Settings, smooth, upscale
 from dynsr_cli.fusion.methods import METHODS
+from dynsr_cli.fusion.protocol import State
+from dynsr_cli.imaging.camera import Camera
 from dynsr_cli.imaging.mosaic import mosaic
+from dynsr_cli.imaging.psf import Psf
 from dynsr_cli.settings import BAYER_PATTERNS, MOTIONS
 from tests import scenes
+from tests.dense import known_prediction, measurement
 from tests.scenes import gains, psnrs, recorded
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -153,3 +159,12 @@ def test_rlms_does_not_fit_the_noise_unless_given_the_papers_step():
         for step in (None, 1)
     )
     assert usual > max(papers, 0) + 1
+
+
+@pytest.mark.parametrize("sigma", [0.4, 0.7])
+def test_an_untrusted_prediction_gives_way_to_the_best_of_the_frame_alone(sigma):
+    truth = scenes.views((96, 96), [(0, 0)])
+    frame = measurement(recorded(truth, 2, sigma, 2)[0], Camera(Psf("gaussian", sigma), 2))
+    prediction = known_prediction(State(0 * truth[0], frame.novelty), frame, (0, 0))
+    fallback = replace(prediction, trust=0 * prediction.trust).trusted(frame)
+    assert psnrs([fallback], truth) > psnrs([frame.enlarged()], truth) - 0.05

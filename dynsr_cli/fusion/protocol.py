@@ -44,12 +44,12 @@ class Measurement:
             ratio *= 2
         return ratio
 
-    def enlarger(self, camera: Camera, rough: bool = False) -> Stencil:
-        return camera.gain(self.noise_ratio(), ENLARGING_FALLOFF, rough)
+    def enlarger(self, camera: Camera) -> Stencil:
+        return camera.gain(self.noise_ratio(), ENLARGING_FALLOFF)
 
-    def enlarged(self, rough: bool = False) -> Plane:
+    def enlarged(self) -> Plane:
         """The best linear estimate from this frame alone."""
-        return self.enlarger(self.camera, rough).spread(self.luma)
+        return self.enlarger(self.camera).spread(self.luma)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Prediction:
 
     def trusted(self, frame: Measurement) -> Plane:
         """The prediction where it is believed, and the enlarged frame where it is not."""
-        enlarged = frame.enlarged(rough=True)
+        enlarged = frame.enlarged()
         return blended(enlarged, self.luma, self.trust, out=enlarged)
 
 

@@ -12,7 +12,6 @@ FREQUENCIES = 32  # per axis of the input grid, for designing gains
 # Ways to cut a gain down, cheapest first: its reach in input pixels, and the weakest separable
 # term that is kept. The first does for all but wide blurs.
 TRUNCATIONS = ((3, 0.04), (6, 0.01), (12, 0.003))
-ROUGH_TRUNCATION = (3, 0.999)
 LOOP_GAIN_RANGE = (-0.02, 1.15)  # of `D H K` at any frequency; outside it a recursion may run away
 SCENE_CORNER = 0.2  # cycles per input pixel, where the assumed scene spectrum starts to fall
 
@@ -28,7 +27,7 @@ class Camera:
         self.phase = (scale - 1) // 2
         down, across = self.sampling.down, self.sampling.across
         self._blurring = Stencil(down, across, self.sampling.first - self.phase, 1)
-        self._gains: dict[tuple[float, float, bool], Stencil] = {}
+        self._gains: dict[tuple[float, float], Stencil] = {}
 
     def observe(self, scene: Plane) -> Plane:
         """`D H x`."""
@@ -59,22 +58,21 @@ class Camera:
         wave = np.exp(2j * np.pi * frequency / self.scale * np.arange(len(weights)))
         return float(abs(weights.sum(0) @ wave) + abs(weights.sum(1) @ wave)) / 2
 
-    def gain(self, noise_ratio: float, falloff: float, rough: bool = False) -> Stencil:
+    def gain(self, noise_ratio: float, falloff: float) -> Stencil:
         """The Wiener gain `P H'D' (D H P H'D' + R)^-1`, scaled to pass flat areas unchanged.
 
         `P` falls as frequency to the power `-2 * falloff` on each axis, and `R` is `noise_ratio`
         of its value at zero. A steep `P` enlarges a frame; a flat one folds in an innovation.
-        A `rough` gain has one separable term if that is stable, which often halves its cost.
         """
-        key = (noise_ratio, falloff, rough)
+        key = (noise_ratio, falloff)
         if key not in self._gains:
-            self._gains[key] = self._design(*key)
+            self._gains[key] = self._design(noise_ratio, falloff)
         return self._gains[key]
 
-    def _design(self, noise_ratio: float, falloff: float, rough: bool) -> Stencil:
+    def _design(self, noise_ratio: float, falloff: float) -> Stencil:
         for caution in 4.0 ** np.arange(10):
             spectrum = self.wiener(self.scene_spectrum(falloff), caution * noise_ratio)
-            for truncation in (ROUGH_TRUNCATION,) * rough + TRUNCATIONS:
+            for truncation in TRUNCATIONS:
                 stencil = _with_unit_phases(self.stencil(spectrum, *truncation))
                 if self.is_stable(stencil):
                     return stencil
