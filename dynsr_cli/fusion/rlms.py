@@ -15,6 +15,7 @@ from dynsr_cli.restore.roughness import roughness_gradient
 
 ITERATIONS = 2
 CLEAN = 0.3  # levels; past this error the step shrinks, or each frame's noise would be fitted
+NOISY = 1.0  # past this, up to x2, a second iteration fits more noise than detail
 
 
 @dataclass(frozen=True)
@@ -31,17 +32,18 @@ class Rlms:
         evidence = evidence_after(prediction.evidence, frame.novelty)
         return State(self._descended(prediction.trusted(frame), frame), evidence)
 
-    def _step(self, frame: Measurement) -> float:
-        """Whoever sets one of the paper's parameters gets the paper's filter."""
+    def _schedule(self, frame: Measurement) -> tuple[int, float]:
+        """Iterations and step. Whoever sets one of the paper's parameters gets its filter."""
         if (self.laplacian_weight, self.iterations, self.step) != (None, None, None):
-            return self.step or 1.0
-        return (CLEAN / max(frame.error, CLEAN)) ** 0.5
+            return self.iterations or ITERATIONS, self.step or 1.0
+        once = self.scale <= 2 and frame.error > NOISY
+        return 1 if once else ITERATIONS, (CLEAN / max(frame.error, CLEAN)) ** 0.5
 
     def _descended(self, estimate: Plane, frame: Measurement) -> Plane:
         camera, beta = frame.camera, laplacian_weight(self.laplacian_weight, frame)
-        step = self._step(frame)
+        iterations, step = self._schedule(frame)
         innovation = camera.innovation(frame.luma, estimate)
-        for left in reversed(range(self.iterations or ITERATIONS)):
+        for left in reversed(range(iterations)):
             error = roughness_gradient(estimate, beta, -1, onto=camera.observe_adjoint(innovation))
             seen = camera.observe(error)
             size = line_step(estimate, error, dot(seen, seen), beta, step, None)
