@@ -17,6 +17,12 @@ VERSION_1 = Path(__file__).parent / "stored" / "v1"
 JOB = ["run", "in.mkv", "-o", "out.mkv", "--codec", "ffv1", "-m", "adaptive"]
 
 
+def installed_in(site):
+    """A copy of the package, with nothing compiled yet."""
+    compiled = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(dynsr_cli.__file__).parent, site / "dynsr_cli", ignore=compiled)
+
+
 def test_a_work_folder_of_version_1_is_resumed(here):
     shutil.copytree(VERSION_1, here, dirs_exist_ok=True)
     (finished,) = here.glob("out.mkv.dynsr-work/*.picture")
@@ -41,8 +47,7 @@ def test_a_report_has_every_key_of_version_1(here):
 
 def test_an_install_with_nowhere_to_cache_kernels_says_that_it_compiles_and_works(here):
     site, temporary = here / "site", here / "temporary"
-    compiled = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(dynsr_cli.__file__).parent, site / "dynsr_cli", ignore=compiled)
+    installed_in(site)
     # A file in each cache folder's place stops root too, which permissions would not.
     for blocked in (here / "home", *(p.with_name("__pycache__") for p in site.rglob("*.py"))):
         blocked.touch()
@@ -70,9 +75,7 @@ def test_the_command_does_not_wait_for_blas_and_leaves_it_importable():
 
 
 def test_an_upgrade_that_changes_only_a_helper_recompiles_the_kernels_that_use_it(here):
-    package = here / "dynsr_cli"
-    compiled = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(dynsr_cli.__file__).parent, package, ignore=compiled)
+    package = installed_in(here)
     imports = "from dynsr_cli.imaging.kernels import inline, kernel\n"
     (package / "caller.py").write_text(
         f"{imports}from dynsr_cli.helper import helper\n@kernel\ndef caller(): return helper()"
