@@ -19,7 +19,7 @@ from dynsr_cli.imaging.filters import resized, times
 from dynsr_cli.imaging.kernels import thread_count
 from dynsr_cli.imaging.warp import CUBIC, warp
 
-TWO_VIEW_SCALES = (4,)  # twice the network's time buys 0.05 dB
+TWO_VIEW_SCALES = (4,)  # twice the network's time buys 0.1 dB
 Answer = tuple[list[Plane], Plane, Plane]  # gates from 0 to 1, the correction, hidden channels
 
 
